@@ -1,0 +1,1 @@
+"""The node: follows the chain, keeps the journal, challenges and claims."""

@@ -1,0 +1,52 @@
+"""Moves compiled contracts between forge and the Python package.
+
+outside   put UMA's and Kleros's bytecode where the forge tests read it
+export    write our ABIs and bytecode into the package
+check     fail if the package's copies are stale
+"""
+
+import json
+import shutil
+import sys
+from pathlib import Path
+
+from watcher.devnet import packages
+
+CONTRACTS = Path(__file__).parents[1]
+SHIPPED = CONTRACTS.parent / "watcher/chain/artifacts"
+NAMES = (
+    "RecourseRegistry",
+    "BondVault",
+    "ClaimRegistry",
+    "OptimisticPath",
+    "ArbitrablePath",
+    "DevUsdc",
+)
+
+
+def compiled(name: str) -> str:
+    built = json.loads((CONTRACTS / f"out/{name}.sol/{name}.json").read_text())
+    # One ABI entry a line keeps diffs readable.
+    abi = ",\n".join(json.dumps(entry, sort_keys=True) for entry in built["abi"])
+    return f'{{"abi": [\n{abi}\n],\n"bytecode": "{built["bytecode"]["object"]}"}}\n'
+
+
+def outside() -> None:
+    (CONTRACTS / "outside").mkdir(exist_ok=True)
+    for path in packages.outside_artifacts().values():
+        shutil.copy(path, CONTRACTS / "outside")
+
+
+def export() -> None:
+    for name in NAMES:
+        (SHIPPED / f"{name}.json").write_text(compiled(name))
+
+
+def check() -> None:
+    stale = [name for name in NAMES if (SHIPPED / f"{name}.json").read_text() != compiled(name)]
+    if stale:
+        sys.exit(f"Stale artifacts: {', '.join(stale)}. Run `make artifacts` and commit them.")
+
+
+if __name__ == "__main__":
+    {"outside": outside, "export": export, "check": check}[sys.argv[1]]()

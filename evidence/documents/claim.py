@@ -1,0 +1,46 @@
+"""What a customer signs."""
+
+from typing import Literal
+
+from evidence.documents.fields import (
+    Action,
+    AddressField,
+    Document,
+    HashField,
+    HexField,
+    RouteHint,
+    Uint256,
+    lower_case,
+    written,
+)
+from evidence.primitives import ZERO_HASH
+
+
+class Claim(Document, frozen=True, kw_only=True):
+    schema_version: Literal[1] = written(1)
+    contract_id: HashField
+    job_id: HashField
+    claimant: AddressField
+    amount: Uint256
+    evidence_cid: str  # hashed as the text it is, so never tidied
+    effect_receipt_hash: HashField
+    recovery_receipt_hash: HashField = written(ZERO_HASH)
+    route_hint: RouteHint
+    signature: HexField | None = None
+
+    def __post_init__(self) -> None:
+        lower_case(
+            self,
+            "contract_id",
+            "job_id",
+            "claimant",
+            "effect_receipt_hash",
+            "recovery_receipt_hash",
+        )
+
+
+class Instruction(Document, frozen=True):
+    """An order about a claim, which anyone may carry to the chain."""
+
+    claim_id: HashField
+    action: Action

@@ -1,0 +1,110 @@
+"""Many untrusted sources as one store that returns the right bytes or none."""
+
+import asyncio
+from collections.abc import Awaitable, Iterable
+from dataclasses import dataclass
+from itertools import count
+from typing import Self, TypeVar
+
+import aiohttp
+
+from evidence.cid import MAX_BLOCK_BYTES, Cid, cid_of, is_matchable
+from evidence.errors import InputError, RecourseError
+from evidence.store.http import open_session
+from evidence.store.source import MAX_FETCH_BYTES, Sink, Source, SourceError
+
+T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Fetched:
+    data: bytes | None  # empty bytes are an answer too, so test for None
+    source: str | None
+    misses: dict[str, str]  # by source, for those that had failed by then
+
+
+class ContentStore:
+    _session: aiohttp.ClientSession
+
+    def __init__(self, sources: Iterable[Source], timeout: float = 10.0) -> None:
+        self._timeout = timeout
+        self._sources: dict[str, Source] = {}
+        for source in sources:
+            names = (source.name if n == 1 else f"{source.name}-{n}" for n in count(1))
+            self._sources[next(name for name in names if name not in self._sources)] = source
+
+    async def __aenter__(self) -> Self:
+        self._session = open_session()
+        return self
+
+    async def __aexit__(self, *_: object) -> None:
+        await self._session.close()
+
+    async def fetch(self, cid: Cid) -> Fetched:
+        """Ask every source at once and take the first answer that matches."""
+        misses: dict[str, str] = {}
+        asks = [asyncio.create_task(self._ask(name, cid)) for name in self._sources]
+        try:
+            for ask in asyncio.as_completed(asks):
+                name, answer = await ask
+                if isinstance(answer, bytes):
+                    return Fetched(answer, name, misses)
+                misses[name] = str(answer)
+        finally:
+            for task in asks:
+                task.cancel()
+            await asyncio.gather(*asks, return_exceptions=True)
+        return Fetched(None, None, {name: misses[name] for name in self._sources})
+
+    async def serving(self, cid: Cid) -> list[str]:
+        """The remote sources that deliver this known content now, and so are evidently up."""
+        asks = (self._ask(name, cid) for name, source in self._sources.items() if source.is_witness)
+        return [name for name, answer in await asyncio.gather(*asks) if isinstance(answer, bytes)]
+
+    async def publish(self, data: bytes) -> Cid:
+        """Write to every source that takes writes. One success is enough."""
+        if len(data) > MAX_BLOCK_BYTES:
+            raise InputError(
+                f"cannot publish {len(data):,} bytes: a block holds {MAX_BLOCK_BYTES:,}; shorten it"
+            )
+        sinks = {name: sink for name, sink in self._sources.items() if isinstance(sink, Sink)}
+        if not sinks:
+            raise InputError(
+                "nowhere to publish: gateways are read-only; configure a folder or an IPFS node"
+            )
+        writes = (self._attempt(sink.write(data, self._timeout)) for sink in sinks.values())
+        errors = dict(zip(sinks, await asyncio.gather(*writes), strict=True))
+        if None not in errors.values():
+            causes = "; ".join(f"{name}: {error}" for name, error in errors.items())
+            raise RecourseError(f"could not publish ({causes}); mend one of these and try again")
+        return cid_of(data)
+
+    async def _ask(self, name: str, cid: Cid) -> tuple[str, bytes | SourceError]:
+        return name, await self._attempt(self._read(self._sources[name], cid, self._session))
+
+    async def _read(self, source: Source, cid: Cid, session: aiohttp.ClientSession) -> bytes:
+        """The one way in for content, so no source can skip the hash."""
+        if not is_matchable(cid):  # a stranger's text must not become part of a URL or a path
+            raise SourceError("not a raw block's CID")
+        data = await source.read(cid, session, self._timeout)
+        if len(data) > MAX_FETCH_BYTES:
+            raise SourceError("too large")
+        if cid_of(data) != cid:
+            raise SourceError("wrong bytes")
+        return data
+
+    async def _attempt(self, call: Awaitable[T]) -> T | SourceError:
+        """Reduce any failure to our own few words: a library's would include the URL."""
+        try:
+            async with asyncio.timeout(self._timeout):
+                return await call
+        except SourceError as error:
+            return error
+        except TimeoutError:
+            return SourceError("timed out")
+        except aiohttp.ClientConnectorError:
+            return SourceError("unreachable")
+        except (aiohttp.ClientPayloadError, aiohttp.ClientConnectionError):
+            return SourceError("cut short")
+        except Exception as error:  # one source's surprise must not lose another's answer
+            return SourceError(f"failed ({type(error).__name__})")

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from evidence.documents.fields import MAX_SAFE_INTEGER, JsonObject
+from evidence.documents.nesting import nests_deeper
 from evidence.errors import InputError
 from evidence.files import read_text
 from evidence.text import quote
@@ -13,8 +14,6 @@ from evidence.text import quote
 # Less than a bundle's limit, so that any document that loads also fits inside a bundle.
 MAX_FILE_DEPTH = 24
 MAX_NUMBER_DIGITS = 78  # a uint256
-
-_TOO_DEEP = f"nested more than {MAX_FILE_DEPTH} levels deep; flatten it"
 
 
 class _Refused:
@@ -28,6 +27,8 @@ def read_json(path: str | Path) -> Any:
     text = read_text(path)
     if not text.strip():
         raise InputError(f"{path}: the file is empty; it should hold a JSON document")
+    if nests_deeper(text.encode(), MAX_FILE_DEPTH):
+        raise InputError(f"{path}: nested more than {MAX_FILE_DEPTH} levels deep; flatten it")
     try:
         tree = json.loads(
             text,
@@ -36,12 +37,10 @@ def read_json(path: str | Path) -> Any:
             parse_float=_float,
             parse_constant=lambda name: _Refused(f"{name} is not JSON; give a number"),
         )
-        _inspect(tree, "", 0)
+        _inspect(tree, "")
     except json.JSONDecodeError as error:
         where = f"line {error.lineno}, column {error.colno}"
         raise InputError(f"{path}: not JSON at {where} ({error.msg}); fix it there") from None
-    except RecursionError:
-        raise InputError(f"{path}: {_TOO_DEEP}") from None
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     return tree
@@ -77,18 +76,16 @@ def _float(text: str) -> float | _Refused:
     return _Refused(f"JSON cannot carry {quote(text)} exactly; write it as a decimal string")
 
 
-def _inspect(value: Any, field: str, depth: int) -> None:
+def _inspect(value: Any, field: str) -> None:
     if isinstance(value, _Refused):
         raise refusal(field, value.cause)
-    if depth > MAX_FILE_DEPTH:
-        raise InputError(_TOO_DEEP)
     if isinstance(value, dict):
         for key, item in value.items():
-            _inspect(key, child(field, key), depth)
-            _inspect(item, child(field, key), depth + 1)
+            _inspect(key, child(field, key))
+            _inspect(item, child(field, key))
     elif isinstance(value, list):
         for index, item in enumerate(value):
-            _inspect(item, f"{field}[{index}]", depth + 1)
+            _inspect(item, f"{field}[{index}]")
     elif isinstance(value, str):
         try:
             value.encode()

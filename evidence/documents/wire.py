@@ -4,10 +4,11 @@ import msgspec
 
 from evidence.cid import MAX_BLOCK_BYTES
 from evidence.documents.bundle import Bundle
-from evidence.documents.canonical_json import canonical
+from evidence.documents.canonical_json import MAX_DEPTH, canonical
 from evidence.documents.claim import Claim
 from evidence.documents.fields import Document, JsonObject
 from evidence.documents.kappa import Kappa
+from evidence.documents.nesting import nests_deeper
 from evidence.documents.terms import Terms
 from evidence.errors import InputError
 from evidence.text import quote
@@ -49,11 +50,11 @@ def encode(document: Document) -> bytes:
 def decode_bundle(data: bytes) -> Bundle:
     if len(data) > MAX_BLOCK_BYTES:
         raise _not_a_bundle(f"{len(data):,} bytes is over the limit of {MAX_BLOCK_BYTES:,}")
+    if nests_deeper(data, MAX_DEPTH):
+        raise _not_a_bundle(f"its JSON is nested more than {MAX_DEPTH} levels deep")
     try:
         bundle = _decode(data)
         is_canonical = encode(bundle) == data
-    except RecursionError:
-        raise _not_a_bundle("its JSON is nested too deeply") from None
     except (msgspec.DecodeError, ValueError, InputError) as error:
         raise _not_a_bundle(f"reading it stops at {quote(str(error), 160)}") from None
     if not is_canonical:

@@ -45,7 +45,7 @@ def parse_ether(text: str) -> int:
 
 def format_usdc(units: int) -> str:
     sign, whole, decimals = _split(units, USDC_DECIMALS)
-    return f"{sign}{whole:,}.{decimals:0<2}"
+    return f"{sign}{whole:,}.{decimals.ljust(2, '0')}"
 
 
 def format_ether(wei: int) -> str:
@@ -64,4 +64,4 @@ def _base_units(number: str, decimals: int, unit: str) -> int:
 
 def _split(units: int, decimals: int) -> tuple[str, int, str]:
     whole, rest = divmod(abs(units), 10**decimals)
-    return "-" if units < 0 else "", whole, f"{rest:0{decimals}}".rstrip("0")
+    return "-" if units < 0 else "", whole, str(rest).zfill(decimals).rstrip("0")

@@ -1,6 +1,7 @@
 """What the documents are made of."""
 
 from enum import StrEnum
+from functools import cached_property
 from typing import Annotated, Any, TypeVar
 
 import msgspec
@@ -44,7 +45,7 @@ def lower_case(document: msgspec.Struct, *names: str) -> None:
 
 
 class Coded(StrEnum):
-    @property
+    @cached_property
     def code(self) -> int:
         """The member's number on chain."""
         return list(type(self)).index(self)

@@ -31,9 +31,8 @@ def residual_ok(kappa: Kappa, recovery: RecoveryReceipt | None, uncapped: int | 
     if uncapped is None:
         return residual.undecided("unpriced", "The loss has no price to compare with the cap.")
     cap = kappa.payout_rule.max_payout
-    if uncapped > cap:
-        return residual.fails("over-cap", f"The loss, {usdc(uncapped)}, is over {usdc(cap)}.")
-    return residual.holds(f"The loss, {usdc(uncapped)}, is covered and within {usdc(cap)}.")
+    detail = f"The loss is {usdc(uncapped)}, and the cap is {usdc(cap)}."
+    return residual.holds(detail) if uncapped <= cap else residual.fails("over-cap", detail)
 
 
 def no_excluded(kappa: Kappa, authentic: Authentic) -> Check:

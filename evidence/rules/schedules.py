@@ -3,8 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from decimal import Decimal
-from fractions import Fraction
+from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal, localcontext
 from typing import Any
 
 from evidence.documents import JsonObject, Kappa, Measurement, RecoveryReceipt, per_kappa
@@ -14,7 +13,9 @@ from evidence.text import quote
 
 Measurements = Mapping[str, Measurement]
 
-_DECIMAL = re.compile(r"(-?[0-9]{1,40})(?:\.([0-9]{1,40}))?")
+_DECIMAL = re.compile(r"-?[0-9]{1,40}(?:\.[0-9]{1,40})?")
+# Nothing here divides, so with unlimited precision every step is exact.
+_EXACT = Context(prec=MAX_PREC)
 
 
 class NotComputableError(RecourseError):
@@ -28,15 +29,15 @@ class Formula:
     inputs: tuple[str, ...]  # only the first that is present is read
     rate: str
     bound: str  # the optional parameter: a minimum, a threshold or a deductible
-    usd: Callable[[Fraction, Fraction, Fraction], Fraction]
+    usd: Callable[[Decimal, Decimal, Decimal], Decimal]
 
 
-def _at_least(value: Fraction, rate: Fraction, minimum: Fraction) -> Fraction:
+def _at_least(value: Decimal, rate: Decimal, minimum: Decimal) -> Decimal:
     return max(value * rate, minimum)
 
 
-def _beyond(value: Fraction, rate: Fraction, allowance: Fraction) -> Fraction:
-    return max(value - allowance, Fraction(0)) * rate
+def _beyond(value: Decimal, rate: Decimal, allowance: Decimal) -> Decimal:
+    return max(value - allowance, Decimal(0)) * rate
 
 
 _COUNTS = ("rows_deleted", "rows_modified", "history_bytes_lost")
@@ -52,17 +53,17 @@ FORMULAS = {
 @dataclass(frozen=True)
 class Schedule:
     formula: Formula
-    rate: Fraction
-    bound: Fraction
+    rate: Decimal
+    bound: Decimal
 
     def amount(self, measurements: Measurements) -> int:
         usd = self.formula.usd(self._read(measurements), self.rate, self.bound)
-        return _round_half_up(usd.numerator * 10**USDC_DECIMALS, usd.denominator)
+        return _round(usd * 10**USDC_DECIMALS)
 
     def schedules(self) -> "list[Schedule]":
         return [self]
 
-    def _read(self, measurements: Measurements) -> Fraction:
+    def _read(self, measurements: Measurements) -> Decimal:
         for code in self.formula.inputs:
             if code in measurements:
                 written = measurements[code].value
@@ -76,13 +77,10 @@ class Schedule:
 
 @dataclass(frozen=True)
 class Composite:
-    parts: "tuple[tuple[Fraction, Schedule | Composite], ...]"
+    parts: "tuple[tuple[Decimal, Schedule | Composite], ...]"
 
     def amount(self, measurements: Measurements) -> int:
-        return sum(
-            _round_half_up(part.amount(measurements) * weight.numerator, weight.denominator)
-            for weight, part in self.parts
-        )
+        return sum(_round(part.amount(measurements) * weight) for weight, part in self.parts)
 
     def schedules(self) -> list[Schedule]:
         return [schedule for _, part in self.parts for schedule in part.schedules()]
@@ -94,17 +92,16 @@ def payout(kappa: Kappa, recovery: RecoveryReceipt) -> int:
 
 def uncapped_payout(kappa: Kappa, recovery: RecoveryReceipt) -> int:
     rule, _ = read_rule(kappa)
-    return rule.amount(recovery.residual_measurements)
+    with localcontext(_EXACT):
+        return rule.amount(recovery.residual_measurements)
 
 
-def plain_decimal(value: object) -> Fraction | None:
+def plain_decimal(value: object) -> Decimal | None:
     """No exponents and few digits, so that no document can make the arithmetic slow."""
     if isinstance(value, float):
         value = format(Decimal(repr(value)), "f")  # the digits that are hashed, not the binary
-    if not isinstance(value, str | int) or not (number := _DECIMAL.fullmatch(str(value))):
-        return None
-    whole, decimals = number.groups("")
-    return Fraction(int(whole + decimals), 10 ** len(decimals))
+    text = str(value)
+    return Decimal(text) if _DECIMAL.fullmatch(text) else None
 
 
 @per_kappa
@@ -139,7 +136,7 @@ def _composite(components: Any, ignored: list[str]) -> Composite:
     return Composite(tuple(parts))
 
 
-def _parameter(params: JsonObject, name: str, default: int | None = None) -> Fraction:
+def _parameter(params: JsonObject, name: str, default: int | None = None) -> Decimal:
     if name not in params and default is None:
         raise _bad_rule(f"lacks {name}")
     number = plain_decimal(params.get(name, default))
@@ -152,5 +149,5 @@ def _bad_rule(cause: str) -> NotComputableError:
     return NotComputableError("bad-rule", f"The payout rule {cause}.")
 
 
-def _round_half_up(numerator: int, denominator: int) -> int:
-    return (2 * numerator + denominator) // (2 * denominator)
+def _round(units: Decimal) -> int:
+    return int(units.to_integral_value(ROUND_HALF_UP))

@@ -15,7 +15,7 @@ def registration_problems(kappa: Kappa, terms: Terms | None = None) -> list[str]
 
 
 def _kappa_problems(kappa: Kappa) -> Iterator[str]:
-    deadlines, recovery = kappa.deadlines, kappa.recovery_operator
+    deadlines = kappa.deadlines
     if deadlines.recovery_seconds >= deadlines.submission_seconds:
         yield (
             f"recoverySeconds is {deadlines.recovery_seconds}; it must be less than "
@@ -27,8 +27,6 @@ def _kappa_problems(kappa: Kappa) -> Iterator[str]:
         recoverySeconds=deadlines.recovery_seconds,
         submissionSeconds=deadlines.submission_seconds,
         livenessSeconds=deadlines.liveness_seconds,
-        freshnessSeconds=recovery.freshness_seconds,
-        retentionSeconds=recovery.retention_seconds,
     )
     yield from _too_wide(
         96,

@@ -47,10 +47,10 @@ class IpfsNode:
             raise SourceError("stored it under another CID, not as a raw sha2-256 block")
 
     def _put(self, data: bytes, seconds: float) -> object:
-        with warnings.catch_warnings():  # its import is slow, and noisy about urllib3
-            warnings.simplefilter("ignore")
-            import ipfshttpclient
+        import ipfshttpclient  # slow to import, and most nodes never publish through it
 
+        # It passes urllib3 an option that version 2 ignores. Users can do nothing about that.
+        warnings.filterwarnings("ignore", "The 'strict' parameter", FutureWarning)
         api = self._api
         try:
             # `connect()` would refuse any current node for its version number.

@@ -92,7 +92,9 @@ contract ArbitrablePath is Path, FeeEscrow, IArbitrablePath, IArbitrable, IEvide
     function takeDefault(bytes32 claimId, bytes calldata instruction) external {
         (ClaimRecord memory claim, Cover memory cover) = _loadIn(claimId, State.Filed);
         uint256 opensAt = uint256(claim.submittedAt) + cover.feeSeconds;
-        bool agreed = cover.defaultPayout >= claim.reserved
+        // The time comes first: a wallet that burns gas when asked must not block the way out.
+        bool agreed = block.timestamp >= opensAt + cover.feeSeconds
+            || cover.defaultPayout >= claim.reserved
             || _instructed(cover, claimId, Action.TakeDefault, instruction);
         _requirePast(agreed ? opensAt : opensAt + cover.feeSeconds);
         _end(claimId, claim, cover, State.DefaultPaid);

@@ -44,6 +44,8 @@ contract OptimisticPath is Path, IOptimisticPath, IEscalationManager {
         only(address(CLAIMS))
     {
         (ClaimRecord memory claim, Cover memory cover) = _load(claimId);
+        // From a stale cache the oracle would take an assertion whose dispute the voters refuse.
+        if (cover.forum == Forum.Dvm) ORACLE.syncUmaParams(IDENTIFIER, address(TOKEN));
         TOKEN.forceApprove(address(ORACLE), cover.disputeBond);
         bytes32 assertionId = _assert(claimId, cover, _text(claimId, claim.amount, evidenceCid));
         assertionOf[claimId] = assertionId;

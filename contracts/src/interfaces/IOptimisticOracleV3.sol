@@ -40,6 +40,7 @@ interface IOptimisticOracleV3 {
 
     function disputeAssertion(bytes32 assertionId, address disputer) external;
     function settleAssertion(bytes32 assertionId) external;
+    function syncUmaParams(bytes32 identifier, address currency) external;
     function getAssertion(bytes32 assertionId) external view returns (Assertion memory);
     function burnedBondPercentage() external view returns (uint256);
 }

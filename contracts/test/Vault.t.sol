@@ -137,6 +137,19 @@ contract VaultTest is Fixture {
         eq(_leave(surety, id), 3000e6, "the new deposit");
     }
 
+    /// A known limit: each refill of an almost empty pool multiplies its shares.
+    function test_poolDrainedToOneUnitSevenTimes_takesNoLargeDepositUntilEmptied() public {
+        bytes32 id = _pool(1);
+        for (uint256 i; i < 7; ++i) {
+            post(surety, id, CAP);
+            _pay(id, CAP);
+        }
+        vm.expectRevert();
+        post(surety, id, CAP);
+        _pay(id, 1);
+        eq(post(surety, id, CAP), uint256(CAP) * 1e6, "shares of a fresh pool");
+    }
+
     /// The classic inflation attack: keep one share, then donate.
     function testFuzz_oneShareAndADonation_takeNothingFromTheNextDepositor(uint48 gift, uint48 sum)
         public

@@ -1,0 +1,29 @@
+// SPDX-License-Identifier: MIT
+pragma solidity ^0.8.28;
+
+import {Handler} from "./support/Handler.sol";
+
+/// Random walks through the protocol, with all five invariants checked after every call. The walk
+/// is our own loop because Forge's invariant runner is about three times slower on these calls.
+contract InvariantsTest is Handler {
+    // Times the runs in foundry.toml, this makes 384,000.
+    uint256 private constant CALLS = 3000;
+
+    function testFuzz_randomWalk_keepsTheInvariantsAndReachesEveryTransition(bytes32 seed) public {
+        seedWith(seed);
+        for (uint256 i; i < CALLS; ++i) {
+            this.moveAndCheck();
+        }
+        finish();
+    }
+
+    /// External, so that each call gets fresh memory.
+    function moveAndCheck() external {
+        makeRandomMove();
+        checkStateWentForward();
+        checkJobIsPaidOnce();
+        checkPayoutIsBounded();
+        checkCollateralCoversReservations();
+        checkBalancesCoverDebts();
+    }
+}

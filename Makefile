@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 # The virtual environment brings its own Node, so Python and make are all that a machine needs.
 export PATH := $(BIN):$(CURDIR)/contracts/node_modules/.bin:$(PATH)
 
-.PHONY: setup demo test test-contracts test-python lint format artifacts lock
+.PHONY: setup demo test test-contracts test-python test-services soak bench lint format artifacts lock
 
 setup: .venv/.installed
 
@@ -30,6 +30,16 @@ test-contracts: contracts/node_modules/.installed
 test-python: setup
 	$(BIN)/pytest --numprocesses auto $(ARGS)
 
+test-services: setup
+	for script in tests/services/install-*.sh; do bash $$script || exit 1; done
+	$(BIN)/pytest tests/services/test_*.py $(ARGS)
+
+soak: setup
+	$(BIN)/python -m tests.soak $(ARGS)
+
+bench: setup
+	@$(BIN)/python -m tests.benchmarks $(ARGS)
+
 lint: contracts/node_modules/.installed
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
@@ -47,5 +57,5 @@ artifacts: contracts/node_modules/.installed
 	$(BIN)/python contracts/tools/artifacts.py export
 
 lock:
-	$(BIN)/uv pip compile pyproject.toml --group dev --output-file requirements.lock --quiet \
+	$(BIN)/uv pip compile pyproject.toml --all-extras --group dev --output-file requirements.lock --quiet \
 		--universal --python-version 3.11 --generate-hashes --no-annotate --no-header

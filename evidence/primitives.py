@@ -1,7 +1,7 @@
 """Hashes and addresses. In memory both are lower-case 0x-hex, so `==` compares them."""
 
 import re
-from typing import NewType
+from typing import Annotated, NewType
 
 import sha3
 
@@ -9,6 +9,9 @@ from evidence.errors import InputError
 
 Hash = NewType("Hash", str)
 Address = NewType("Address", str)
+
+# An integer that may outgrow 53 bits, and so is stored and printed as decimal text.
+Wide = Annotated[int, "wide"]
 
 ZERO_HASH = Hash("0x" + "00" * 32)
 ZERO_ADDRESS = Address("0x" + "00" * 20)

@@ -45,7 +45,7 @@ from evidence.documents.kappa import (
     per_kappa,
 )
 from evidence.documents.keys import Key, Signature, normalise_signature, recover
-from evidence.documents.loading import load, load_signable
+from evidence.documents.loading import load, load_signable, parse
 from evidence.documents.receipts import (
     EffectReceipt,
     Intent,
@@ -107,6 +107,7 @@ __all__ = [
     "load",
     "load_signable",
     "normalise_signature",
+    "parse",
     "per_kappa",
     "recover",
     "sha256",

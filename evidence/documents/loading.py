@@ -13,7 +13,7 @@ from evidence.documents.canonical_json import canonical
 from evidence.documents.claim import Claim
 from evidence.documents.fields import ADDRESS_PATTERN, HASH_PATTERN, HEX_PATTERN, JsonObject
 from evidence.documents.receipts import EffectReceipt, RecoveryReceipt
-from evidence.documents.strict_json import child, read_json, refusal
+from evidence.documents.strict_json import child, parse_json, read_json, refusal
 from evidence.errors import InputError
 from evidence.primitives import parse_address, parse_hash, parse_hex
 from evidence.text import quote
@@ -34,6 +34,11 @@ _SIGNABLE: tuple[type[EffectReceipt | RecoveryReceipt | Claim], ...] = (
 
 def load(path: str | Path, kind: type[T]) -> T:
     return _convert(path, read_json(path), kind)
+
+
+def parse(text: str, origin: str, kind: type[T]) -> T:
+    """As `load`, for text that came some other way."""
+    return _convert(origin, parse_json(text, origin), kind)
 
 
 def load_signable(path: str | Path) -> EffectReceipt | RecoveryReceipt | Claim:

@@ -24,9 +24,13 @@ class _Refused:
 
 
 def read_json(path: str | Path) -> Any:
-    text = read_text(path)
+    return parse_json(read_text(path), path)
+
+
+def parse_json(text: str, path: str | Path) -> Any:
+    """`path` names the text's origin in errors."""
     if not text.strip():
-        raise InputError(f"{path}: the file is empty; it should hold a JSON document")
+        raise InputError(f"{path}: it is empty; it should hold a JSON document")
     if nests_deeper(text.encode(), MAX_FILE_DEPTH):
         raise InputError(f"{path}: nested more than {MAX_FILE_DEPTH} levels deep; flatten it")
     try:

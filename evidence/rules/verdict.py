@@ -7,6 +7,7 @@ import msgspec
 from evidence.cid import MAX_BLOCK_BYTES, cid_of, is_matchable
 from evidence.documents import Claim, Domain, RouteHint, Terms, decode_bundle
 from evidence.errors import InputError
+from evidence.primitives import Wide
 from evidence.rules.assessment import Assessment, Route, assess
 from evidence.rules.checks import Check, Predicate, usdc
 from evidence.text import quote
@@ -32,7 +33,7 @@ class Judgement(msgspec.Struct, frozen=True):
     reason: str
     detail: str
     route: Route | None = None
-    payout: int | None = None
+    payout: Wide | None = None
     checks: tuple[Check, ...] = ()
 
 

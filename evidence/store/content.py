@@ -1,7 +1,7 @@
 """Many untrusted sources as one store that returns the right bytes or none."""
 
 import asyncio
-from collections.abc import Awaitable, Iterable
+from collections.abc import Awaitable, Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 from typing import Self, TypeVar
@@ -28,10 +28,16 @@ class ContentStore:
 
     def __init__(self, sources: Iterable[Source], timeout: float = 10.0) -> None:
         self._timeout = timeout
+        # Told of each read that ends: the source's name, and whether it delivered.
+        self.observe: Callable[[str, bool], None] = lambda *_: None
         self._sources: dict[str, Source] = {}
         for source in sources:
             names = (source.name if n == 1 else f"{source.name}-{n}" for n in count(1))
             self._sources[next(name for name in names if name not in self._sources)] = source
+
+    @property
+    def names(self) -> list[str]:
+        return list(self._sources)
 
     async def __aenter__(self) -> Self:
         self._session = open_session()
@@ -80,7 +86,9 @@ class ContentStore:
         return cid_of(data)
 
     async def _ask(self, name: str, cid: Cid) -> tuple[str, bytes | SourceError]:
-        return name, await self._attempt(self._read(self._sources[name], cid, self._session))
+        answer = await self._attempt(self._read(self._sources[name], cid, self._session))
+        self.observe(name, isinstance(answer, bytes))
+        return name, answer
 
     async def _read(self, source: Source, cid: Cid, session: aiohttp.ClientSession) -> bytes:
         """The one way in for content, so no source can skip the hash."""

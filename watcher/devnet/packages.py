@@ -94,7 +94,9 @@ def fetch(package: Package) -> Path:
         return folder
     folder.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(dir=folder.parent) as scratch:
-        _run(f"Fetching {package.spec}", [*_npm(), "pack", package.spec, "--loglevel=error"], scratch)
+        _run(
+            f"Fetching {package.spec}", [*_npm(), "pack", package.spec, "--loglevel=error"], scratch
+        )
         (tarball,) = Path(scratch).glob("*.tgz")
         unpacked = unpack(package, tarball)
         folder.mkdir(exist_ok=True)

@@ -1,0 +1,50 @@
+"""Python, eth-account and Solidity agree on every digest."""
+
+import asyncio
+
+from eth_account.messages import encode_typed_data
+from hypothesis import given
+
+from evidence import documents as d
+from evidence.primitives import keccak
+from tests.evidence import strategies as some
+
+
+async def agree(net, strategy, compare):
+    loop = asyncio.get_running_loop()
+
+    @some.seeded(40)
+    @given(strategy)
+    def check(document):
+        compare(
+            document,
+            lambda call: asyncio.run_coroutine_threadsafe(net.rpc.read(call), loop).result(),
+        )
+
+    await asyncio.to_thread(check)
+
+
+async def test_receipts_and_claims_have_one_digest_in_all_three(net):
+    views = {
+        d.EffectReceipt: "effectDigest",
+        d.RecoveryReceipt: "recoveryDigest",
+        d.Claim: "claimDigest",
+    }
+
+    def compare(document, read):
+        message = encode_typed_data(full_message=d.typed_data(document, net.suite.domain))
+        theirs = "0x" + keccak(b"\x19\x01" + message.header + message.body).hex()
+        solidity = read(net.suite.claims.call(views[type(document)], d.abi_values(document)))
+        assert d.digest(document, net.suite.domain) == theirs == solidity
+
+    for strategy in (some.effects, some.recoveries, some.claims):
+        await agree(net, strategy, compare)
+
+
+async def test_a_kappa_has_one_id_in_all_three(net):
+    def compare(kappa, read):
+        message = encode_typed_data(full_message=d.typed_data(kappa, net.suite.domain))
+        solidity = read(net.suite.registry.call("contractIdOf", d.abi_values(kappa)))
+        assert d.contract_id(kappa) == "0x" + message.body.hex() == solidity
+
+    await agree(net, some.kappas, compare)

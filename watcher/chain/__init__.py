@@ -1,0 +1,1 @@
+"""Talking to the chain: endpoints, contract bindings, events, fees and signers."""

@@ -1,0 +1,129 @@
+"""Deploying the suite, and checking that a deployment is this release's.
+
+Each contract is built knowing the addresses of the others, which follow from the deployer's
+nonces. A draft of the deployment is saved before each transaction, so a broken run can resume.
+"""
+
+from pathlib import Path
+
+import msgspec
+from msgspec.structs import astuple, replace
+from web3.utils.address import get_create_address
+
+from evidence.cid import cid_of
+from evidence.documents import load
+from evidence.errors import InputError, RecourseError
+from evidence.files import write_atomically
+from evidence.jurors import meta_evidence
+from evidence.primitives import Address, Hash, checksum, parse_address
+from watcher.chain.abi import CONTRACTS, Call, Contract, creation
+from watcher.chain.deployment import Addresses, Deployment
+from watcher.chain.rpc import Rpc
+from watcher.chain.signer import transaction_hash
+from watcher.chain.wallet import Wallet
+from watcher.records import Record
+
+
+class Draft(Record, frozen=True):
+    deployer: Address
+    first_nonce: int
+    deployment: Deployment
+    attempts: tuple[Hash, ...] = ()
+
+
+def identifier_bytes(identifier: str) -> bytes:
+    if not 0 < len(identifier.encode()) <= 32:
+        raise InputError("An identifier has 1 to 32 characters, such as ASSERT_TRUTH2.")
+    return identifier.encode().ljust(32, b"\0")
+
+
+def creations(deployment: Deployment) -> list[tuple[Contract, Call]]:
+    extra = {
+        "OptimisticPath": (deployment.oracle, identifier_bytes(deployment.identifier)),
+        "ArbitrablePath": (f"/ipfs/{deployment.meta_evidence}",),
+    }
+    suite = astuple(deployment.addresses)
+    return [(it, creation(it.name, suite, *extra.get(it.name, ()))) for it in deployment.contracts]
+
+
+async def deploy(
+    wallet: Wallet, token: Address, oracle: Address, identifier: str, path: Path
+) -> Deployment:
+    """Writes the deployment file at `path` once all five contracts stand."""
+    draft_path = path.with_name(f"{path.name}.draft")
+    if draft_path.exists():
+        draft = load(draft_path, Draft)
+        old = draft.deployment
+        began = (draft.deployer, old.chain_id, old.addresses.token, old.oracle, old.identifier)
+        if began != (wallet.address, wallet.rpc.chain_id, token, oracle, identifier):
+            raise InputError(
+                f"{draft_path} is an unfinished deployment with another key, chain or options. "
+                "Repeat that command, or delete the draft to start afresh."
+            )
+    else:
+        draft = await _new_draft(wallet, token, oracle, identifier)
+
+    for nonce, (contract, call) in enumerate(creations(draft.deployment), draft.first_nonce):
+        if await wallet.rpc.code(contract.address):
+            continue
+        if await wallet.rpc.nonce(wallet.address) > nonce:
+            raise RecourseError(
+                f"Nonce {nonce}, meant for {contract.name}, is taken. If that is this deployment's "
+                f"transaction, run again once it is mined. If not, delete {draft_path} and start "
+                "afresh: only gas is lost."
+            )
+        raw = await wallet.sign(call, nonce)
+        draft = replace(draft, attempts=(*draft.attempts, transaction_hash(raw)))
+        write_atomically(draft_path, msgspec.json.encode(draft))
+        await wallet.submit(raw)
+
+    receipts = [await wallet.rpc.receipt(attempt) for attempt in draft.attempts]
+    created_by = {it.created: it.transaction_hash for it in receipts if it and it.succeeded}
+    if missing := [it.name for it in draft.deployment.contracts if it.address not in created_by]:
+        raise RecourseError(f"The receipt for {missing[0]} is not to be had yet. Run again.")
+    hashes = tuple(created_by[it.address] for it in draft.deployment.contracts)
+    deployment = replace(draft.deployment, creations=hashes)
+    deployment.save(path)
+    draft_path.unlink()
+    return deployment
+
+
+async def mismatches(rpc: Rpc, deployment: Deployment) -> dict[str, str]:
+    """What differs from this release, by contract. It needs no key."""
+    found = {}
+    if deployment.meta_evidence != cid_of(meta_evidence()):
+        found["MetaEvidence"] = "jurors are asked another question"
+    hashes = dict(zip(CONTRACTS, deployment.creations, strict=False))
+    for contract, call in creations(deployment):
+        # Running our constructor yields the exact code, with its immutables filled in.
+        if await rpc.code(contract.address) != await rpc.execute(call):
+            found[contract.name] = "its code differs"
+        # Another constructor could have left the same code with planted storage.
+        elif not await _created_by(rpc, contract, call, hashes.get(contract.name)):
+            found[contract.name] = "the listed transaction does not show that we built it"
+    return found
+
+
+async def _created_by(rpc: Rpc, contract: Contract, call: Call, sent: Hash | None) -> bool:
+    if sent is None or (receipt := await rpc.receipt(sent)) is None:
+        return False
+    return receipt.created == contract.address and await rpc.transaction_input(sent) == call.data
+
+
+async def _new_draft(wallet: Wallet, token: Address, oracle: Address, identifier: str) -> Draft:
+    rpc = wallet.rpc
+    first = await rpc.nonce(wallet.address)
+    addresses = (
+        parse_address(get_create_address(checksum(wallet.address), nonce))  # type: ignore[arg-type]
+        for nonce in range(first, first + len(CONTRACTS))
+    )
+    deployment = Deployment(
+        version=1,
+        chain_id=rpc.chain_id,
+        block=(await rpc.header()).number,
+        addresses=Addresses(token, *addresses),
+        oracle=oracle,
+        identifier=identifier,
+        meta_evidence=cid_of(meta_evidence()),
+    )
+    return Draft(wallet.address, first, deployment)

@@ -1,0 +1,31 @@
+"""The ways in which a request to the chain fails."""
+
+from evidence.errors import RecourseError
+
+
+class RpcError(RecourseError):
+    """A request failed. Asking again later may work."""
+
+
+class UnreachableError(RpcError):
+    """No usable answer came: a dead, slow, throttled or garbled endpoint."""
+
+    def __init__(self, message: str, retry_after: float = 0) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after
+
+
+class RefusedError(RpcError):
+    """The endpoint works, and said no to this request."""
+
+
+class RevertedError(RpcError):
+    """The contract said no."""
+
+
+class InconsistentError(RpcError):
+    """The answers contradict one another, as they do behind a load balancer or during a reorg."""
+
+
+class WrongChainError(UnreachableError):
+    """The endpoint serves another chain."""

@@ -1,0 +1,197 @@
+"""The suite's events. Names and field order are the contracts' own."""
+
+from enum import StrEnum
+
+from msgspec import Struct
+
+from evidence.primitives import Address, Hash
+
+
+class State(StrEnum):
+    """A claim's state, in the order of the contracts' enum."""
+
+    NONE = "none"
+    ASSERTED = "asserted"
+    FILED = "filed"
+    DISPUTED = "disputed"
+    ESCALATED = "escalated"
+    PAID = "paid"
+    DEFAULT_PAID = "default-paid"
+    REJECTED = "rejected"
+
+    @property
+    def is_final(self) -> bool:
+        return self in (State.PAID, State.DEFAULT_PAID, State.REJECTED)
+
+
+STATES = tuple(State)
+CLAIMANT_SIDE = 0
+
+
+class _Tuple(Struct, frozen=True, array_like=True, gc=False):
+    pass
+
+
+class Stamp(_Tuple, frozen=True):
+    number: int
+    time: int
+
+
+class Cover(_Tuple, frozen=True):
+    operator: Address
+    revoked_at: int
+    fee_seconds: int
+    forum: int
+    objective: bool
+    customer: Address
+    max_payout: int
+    adapter: Address
+    assertion_bond: int
+    compensator: Address
+    dispute_bond: int
+    provider: Address
+    default_payout: int
+    arbitrator: Address
+    recovery_seconds: int
+    submission_seconds: int
+    liveness_seconds: int
+    min_amount: int
+    max_aggregate_exposure: int
+
+
+class SignedClaim(_Tuple, frozen=True):
+    schema_version: int
+    contract_id: Hash
+    job_id: Hash
+    claimant: Address
+    amount: int
+    evidence_cid_hash: Hash
+    effect_receipt_hash: Hash
+    recovery_receipt_hash: Hash
+    route_hint: int
+
+
+class Event(_Tuple, frozen=True):
+    stamp: Stamp
+
+
+class KappaEvent(Event, frozen=True):
+    contract_id: Hash
+
+
+class ClaimEvent(Event, frozen=True):
+    claim_id: Hash
+
+
+class Registered(KappaEvent, frozen=True):
+    cover: Cover
+    extra_data: str
+    kappa_cid: str
+
+
+class Revoked(KappaEvent, frozen=True):
+    pass
+
+
+class BondPosted(KappaEvent, frozen=True):
+    depositor: Address
+    amount: int
+    shares: int
+
+
+class WithdrawalRequested(KappaEvent, frozen=True):
+    depositor: Address
+    shares: int
+    ready_at: int
+
+
+class WithdrawalCancelled(KappaEvent, frozen=True):
+    depositor: Address
+
+
+class BondWithdrawn(KappaEvent, frozen=True):
+    depositor: Address
+    amount: int
+    shares: int
+
+
+class EffectCommitted(KappaEvent, frozen=True):
+    job_id: Hash
+    effect_hash: Hash
+    timestamp: int
+
+
+class RecoveryCommitted(Event, frozen=True):
+    effect_hash: Hash
+    recovery_hash: Hash
+    sound: bool
+
+
+class ClaimSubmitted(ClaimEvent, frozen=True):
+    claim: SignedClaim
+    evidence_cid: str
+    reserved: int
+
+
+class ClaimCancelled(ClaimEvent, frozen=True):
+    customer: Address
+
+
+class Asserted(ClaimEvent, frozen=True):
+    assertion_id: Hash
+
+
+class Disputed(ClaimEvent, frozen=True):
+    challenger: Address
+
+
+class Defended(ClaimEvent, frozen=True):
+    challenger: Address
+
+
+class FeePaid(ClaimEvent, frozen=True):
+    side: int
+    payer: Address
+    amount: int
+
+
+class FeeRefunded(ClaimEvent, frozen=True):
+    side: int
+    amount: int
+
+
+class Escalated(ClaimEvent, frozen=True):
+    dispute_id: int
+    cost: int
+
+
+class EvidenceFiled(ClaimEvent, frozen=True):
+    party: Address
+    uri: str
+
+
+class Ruled(ClaimEvent, frozen=True):
+    ruling: int
+
+
+class ClaimFinalized(ClaimEvent, frozen=True):
+    state: int
+    payout: int
+
+
+class BondsSettled(ClaimEvent, frozen=True):
+    to_claimant: int
+    to_challenger: int
+    burned: int
+
+
+class Credited(Event, frozen=True):
+    account: Address
+    asset: Address
+    amount: int
+
+
+class CreditWithdrawn(Event, frozen=True):
+    account: Address
+    asset: Address
+    amount: int

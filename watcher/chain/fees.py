@@ -1,0 +1,57 @@
+"""What a transaction offers for its gas, and what it costs beyond that."""
+
+from dataclasses import dataclass
+
+from evidence.primitives import Address
+from watcher.chain.abi import Call, foreign_view
+from watcher.chain.rpc import Rpc
+
+GAS_PRICE_ORACLE = Address("0x420000000000000000000000000000000000000f")
+# The fields of an unsigned transaction beside its data.
+ENVELOPE_BYTES = 64
+
+
+@dataclass(frozen=True)
+class Fees:
+    max_fee: int
+    tip: int
+
+
+def market_fees(base_fee: int, tip: int, ceiling: int) -> Fees:
+    """Twice the base fee stays valid through several full blocks."""
+    max_fee = min(2 * base_fee + tip, ceiling)
+    return Fees(max_fee, min(tip, max_fee))
+
+
+def raised_fees(old: Fees, market: Fees, percent: int, ceiling: int) -> Fees | None:
+    """None if the ceiling leaves no room for the 10% by which a replacement must raise both."""
+
+    def plus(fee: int, share: int) -> int:
+        return fee * (100 + share) // 100 + 1
+
+    max_fee = min(max(plus(old.max_fee, percent), market.max_fee), ceiling)
+    tip = min(max(plus(old.tip, percent), market.tip), max_fee)
+    return Fees(max_fee, tip) if max_fee >= plus(old.max_fee, 10) else None
+
+
+def with_headroom(gas: int) -> int:
+    """State moves between the estimate and the block."""
+    return gas * 5 // 4
+
+
+class DataFee:
+    """The L1 data fee of OP-stack chains. It is zero where there is no gas price oracle."""
+
+    def __init__(self, rpc: Rpc) -> None:
+        self._rpc = rpc
+        self._charged: bool | None = None
+
+    async def of(self, call: Call) -> int:
+        if self._charged is None:
+            self._charged = bool(await self._rpc.code(GAS_PRICE_ORACLE))
+        if not self._charged:
+            return 0
+        # The oracle prices compressed size, so the stand-in for the envelope must not compress.
+        data = bytes(range(ENVELOPE_BYTES)) + call.data
+        view = foreign_view(GAS_PRICE_ORACLE, "getL1Fee(bytes)", "uint256", data)
+        return int(await self._rpc.read(view))

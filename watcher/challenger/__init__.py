@@ -1,0 +1,1 @@
+"""The watcher: judge each claim, decide, and carry the decision out."""

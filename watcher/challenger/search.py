@@ -1,0 +1,95 @@
+"""One search for a claim's bundle, and the verdict that it gives."""
+
+import asyncio
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from evidence.cid import Cid, is_matchable
+from evidence.documents import digest
+from evidence.primitives import Hash
+from evidence.rules import Case, Judgement, judge, unavailable
+from evidence.store import ContentStore
+from watcher.challenger.decide import NOT_FOUND, SOURCES_DOWN, WITHHELD
+
+# A slow network is given this many searches before its silence counts.
+SEARCHES_BEFORE_WITHHELD = 3
+FIRST_LOOK_SECONDS = 2.0
+PROBE_LASTS_SECONDS = 1.0
+
+
+@dataclass(frozen=True)
+class Finding:
+    judgement: Judgement
+    data: bytes | None = None
+    source: str | None = None
+
+
+class Searcher:
+    def __init__(self, store: ContentStore, kept: Callable[[str], bytes | None]) -> None:
+        self._store = store
+        self._kept = kept
+        self._probes: dict[str, tuple[float, asyncio.Task[list[str]]]] = {}
+
+    async def search(
+        self, claim_id: Hash, case: Case, earlier: int, known: Sequence[str]
+    ) -> Finding:
+        """`earlier` counts failed searches. `known` is content that others have published."""
+        if digest(case.claim, case.domain) != claim_id:
+            detail = "The claim's fields do not hash to its id, so the endpoint garbled them."
+            return Finding(unavailable("garbled-log", detail))
+        cid = Cid(case.claim.evidence_cid)
+        if not is_matchable(cid):
+            return Finding(judge(case, b""))
+        if (data := self._kept(cid)) is not None:
+            return await _judged(case, data, "journal")
+        try:
+            # A first look is brief, so that claims whose evidence hangs soon give up their turn.
+            async with asyncio.timeout(None if earlier else FIRST_LOOK_SECONDS):
+                fetched = await self._store.fetch(cid)
+        except TimeoutError:
+            return Finding(unavailable(NOT_FOUND, "No source answered at once."))
+        if fetched.data is not None:
+            return await _judged(case, fetched.data, fetched.source)
+        return Finding(await self._explain(fetched.misses, earlier, known))
+
+    def close(self) -> None:
+        for _, probe in self._probes.values():
+            probe.cancel()
+
+    async def _explain(
+        self, misses: dict[str, str], earlier: int, known: Sequence[str]
+    ) -> Judgement:
+        said = "; ".join(f"{name}: {miss}" for name, miss in misses.items()) or "none is set"
+        missing = f"No source has the bundle ({said})"
+        if earlier + 1 < SEARCHES_BEFORE_WITHHELD:
+            return unavailable(NOT_FOUND, f"{missing}.")
+        serving = {
+            name for found in await asyncio.gather(*map(self._probe, known)) for name in found
+        }
+        # A source that was down or throttled a moment ago has said nothing about this bundle.
+        if witnesses := sorted(name for name in serving if _is_an_answer(misses[name])):
+            return unavailable(WITHHELD, f"{missing}, though {witnesses[0]} serves other content.")
+        return unavailable(SOURCES_DOWN, f"{missing}, and none shows that it works.")
+
+    def _probe(self, cid: str) -> asyncio.Future[list[str]]:
+        """Searches that fail together share one probe."""
+        now = time.monotonic()
+        self._probes = {
+            known: (started, task)
+            for known, (started, task) in self._probes.items()
+            if not task.done() or now < started + PROBE_LASTS_SECONDS
+        }
+        if cid not in self._probes:
+            self._probes[cid] = (now, asyncio.create_task(self._store.serving(Cid(cid))))
+        return asyncio.shield(self._probes[cid][1])
+
+
+async def _judged(case: Case, data: bytes, source: str | None) -> Finding:
+    # Off the event loop: a bundle built to be slow takes hundreds of times longer than a real one.
+    return Finding(await asyncio.to_thread(judge, case, data), data, source)
+
+
+def _is_an_answer(miss: str) -> bool:
+    """Sources say "no such content" with a 404, by giving up their own search, or by hanging."""
+    return miss in ("not found", "timed out") or miss.endswith(("410", "500", "504"))

@@ -1,0 +1,145 @@
+"""Keeps every claim's verdict up to date. Searches run in the background; only `step` writes."""
+
+import asyncio
+from dataclasses import dataclass
+from math import inf
+
+import structlog
+
+from evidence.primitives import Hash
+from evidence.rules import Case, Verdict
+from watcher.challenger.decide import FRESH_SECONDS, WITHHELD
+from watcher.challenger.search import Finding, Searcher
+from watcher.challenger.situation import withheld_margin
+from watcher.journal.entries import Judged
+from watcher.journal.rows import ClaimRow
+from watcher.node.backoff import Backoff
+from watcher.node.node import Node
+from watcher.text import short
+
+log = structlog.get_logger()
+
+# Each kind of search has its own room, so that no flood of one kind can starve another.
+ROOM = {"first": 128, "again": 64, "history": 8}
+LONGEST_REST = 30
+
+
+@dataclass(frozen=True)
+class _Search:
+    kind: str
+    case: Case
+    started: int  # chain time
+    task: asyncio.Task[Finding]
+
+
+class Verifier:
+    def __init__(self, node: Node) -> None:
+        self._node = node
+        self._journal = node.journal
+        self._searcher = Searcher(node.store, node.journal.block)
+        self._searches: dict[Hash, _Search] = {}
+        self._backoff = Backoff(node.pause, LONGEST_REST)
+        self._last_found: list[str] = []
+        # Closed claims up to this event number have had their one search.
+        self._history_done = 0
+        self._history_upto: int | None = None
+
+    def step(self, claims: list[ClaimRow], now: int) -> None:
+        """`claims` are the open ones."""
+        self._record_findings()
+        unsettled = [claim for claim in claims if not self._is_settled(claim)]
+        self._backoff.keep_only({claim.claim_id for claim in unsettled})
+        idle = [claim for claim in unsettled if claim.claim_id not in self._searches]
+        idle.sort(key=lambda it: (self._backoff.failed_at(it.claim_id), it.deadline or inf))
+        room = {kind: ROOM[kind] - self._running(kind) for kind in ROOM}
+        for claim in idle:
+            kind = "again" if self._backoff.failures(claim.claim_id) else "first"
+            rest = 2 * self._node.pause if self._is_near_deadline(claim, now) else inf
+            if room[kind] > 0 and self._backoff.is_due(claim.claim_id, rest):
+                room[kind] -= 1
+                self._start(kind, claim, now)
+        for claim in self._unjudged_history(room["history"]):
+            self._start("history", claim, now)
+
+    async def close(self) -> None:
+        tasks = [search.task for search in self._searches.values()]
+        for task in tasks:
+            task.cancel()
+        self._searcher.close()
+        await asyncio.gather(*tasks, return_exceptions=True)
+
+    def _running(self, kind: str) -> int:
+        return sum(search.kind == kind for search in self._searches.values())
+
+    def _is_settled(self, claim: ClaimRow) -> bool:
+        """Content never changes, so a verdict on it stands."""
+        known = self._journal.verdicts.get(claim.claim_id)
+        if known is None:
+            return False
+        judgement = known.judgement
+        return judgement.verdict is not Verdict.UNKNOWN or judgement.reason == "needs-judgement"
+
+    def _is_near_deadline(self, claim: ClaimRow, now: int) -> bool:
+        margin = withheld_margin(self._node.settings, self._journal.kappa_of(claim))
+        return claim.can_be_challenged(now) and now >= (claim.deadline or 0) - margin
+
+    def _unjudged_history(self, most: int) -> list[ClaimRow]:
+        """Claims that closed unseen. Their verdicts show what got through."""
+        cursor = self._journal.cursor
+        if most <= 0 or cursor is None or self._history_upto == cursor.event_count:
+            return []
+        found = self._journal.claims.where(
+            "number > ? AND NOT open AND claim_id NOT IN (SELECT claim_id FROM verdicts) "
+            "ORDER BY number LIMIT ?",
+            *(self._history_done, most),
+        )
+        self._history_done = found[-1].number if found else cursor.event_count
+        self._history_upto = None if found else cursor.event_count
+        return [claim for claim in found if claim.claim_id not in self._searches]
+
+    def _start(self, kind: str, claim: ClaimRow, now: int) -> None:
+        kappa, suite = self._journal.kappa_of(claim), self._node.suite
+        case = claim.case(kappa, suite.domain)
+        earlier = 1 if kind == "history" else self._backoff.failures(claim.claim_id)
+        known = [kappa.cid, suite.meta_evidence, *self._last_found]
+        task = asyncio.create_task(self._searcher.search(claim.claim_id, case, earlier, known))
+        if kind != "history":
+            task.add_done_callback(lambda _: self._node.wake.set())
+        self._searches[claim.claim_id] = _Search(kind, case, now, task)
+
+    def _record_findings(self) -> None:
+        entries, blocks = [], []
+        for claim_id in [key for key, search in self._searches.items() if search.task.done()]:
+            search = self._searches.pop(claim_id)
+            finding, claim = search.task.result(), self._journal.claims.get(claim_id)
+            # A reorg may have taken the claim away, or changed its terms, during the search.
+            if (
+                not claim
+                or claim.case(self._journal.kappa_of(claim), search.case.domain) != search.case
+            ):
+                continue
+            self._backoff.fail(claim_id)
+            entry = Judged(claim_id, search.started, finding.judgement, finding.source)
+            if self._is_news(entry, claim):
+                entries.append(entry)
+                verdict, reason = finding.judgement.verdict.value, finding.judgement.reason
+                log.info("verdict", claim=short(claim_id), verdict=verdict, reason=reason)
+            if finding.data is not None and finding.source != "journal":
+                blocks.append(finding.data)
+                self._last_found = [claim.cid]
+        if entries or blocks:
+            self._journal.record(*entries, keep=blocks)
+
+    def _is_news(self, entry: Judged, claim: ClaimRow) -> bool:
+        known = self._journal.verdicts.get(entry.claim_id)
+        if known is None or known.judgement.reason != entry.judgement.reason:
+            return True
+        # Near the deadline, a repeated failure is news: a challenge needs a recent one.
+        return (
+            entry.judgement.reason == WITHHELD
+            and self._is_near_deadline(claim, entry.time)
+            and (
+                entry.time - known.time >= FRESH_SECONDS // 2
+                or not self._is_near_deadline(claim, known.time)
+            )
+        )

@@ -1,0 +1,101 @@
+"""The relayer's role: carries each accepted claim to its end, with the relayer's own ether."""
+
+from evidence.cid import cid_of
+from evidence.errors import RecourseError
+from evidence.jurors import proof
+from evidence.primitives import Address, Hash, checksum
+from evidence.rules import judge
+from watcher.chain.errors import RefusedError, RevertedError
+from watcher.chain.events import State
+from watcher.chain.results import Header
+from watcher.claimant import requests
+from watcher.claimant.carry import needs_fee, next_step, submitting
+from watcher.journal.entries import Accepted, Stalled
+from watcher.journal.rows import ClaimRow
+from watcher.node.intents import Intent, collections, filing
+from watcher.node.lookup import read_fee
+from watcher.node.node import Node
+from watcher.node.stalls import report
+
+
+class Relayer:
+    def __init__(self, node: Node, address: Address) -> None:
+        self._node = node
+        self._journal = node.journal
+        self._address = address
+        self._proofs: dict[Hash, str] = {}
+
+    async def check(self, head: Header) -> None:
+        if not await self._node.rpc.balance(self._address):
+            raise RecourseError(
+                f"The relayer's key {checksum(self._address)} has no ether. Send it some."
+            )
+
+    async def plan(self, head: Header) -> list[Intent]:
+        live = requests.live(self._journal, head.time)
+        intents: list[Intent | None] = []
+        for request in live:
+            claim = self._journal.claims.get(request.claim_id)
+            try:
+                intents.append(await self._step(request, claim, head.time))
+            except (RefusedError, RevertedError) as error:
+                self._stall(request, "quote", f"The arbitrator gives no price: {error}", head.time)
+            if claim and claim.state is State.ESCALATED:
+                intents.append(self._filing(claim))
+        self._proofs = {
+            it.claim_id: self._proofs[it.claim_id] for it in live if it.claim_id in self._proofs
+        }
+        self._node.publisher.step([*(it.cid for it in live), *self._proofs.values()])
+
+        owed = self._journal.credits.where(
+            "amount != '0' AND (account = ? OR account IN (SELECT claimant FROM requests))",
+            self._address,
+        )
+        return [*filter(None, intents), *collections(self._node.suite, owed)]
+
+    async def _step(self, request: Accepted, claim: ClaimRow | None, now: int) -> Intent | None:
+        node, submission, fee = self._node, requests.submission_of(request), 0
+        # A claim whose bundle strangers cannot fetch would be disputed, and would lose.
+        if claim is None and not node.publisher.is_public(request.cid):
+            if problem := node.publisher.problem(request.cid):
+                self._stall(request, "submit", problem, now)
+            return None
+        if needs_fee(submission, claim, now):
+            fee = await read_fee(node.rpc, node.suite, request.contract_id)
+        if claim is None:
+            intent: Intent | None = submitting(node.suite, submission, fee)
+        else:
+            intent = next_step(
+                node.suite, submission, claim, self._journal.kappa_of(claim), now, fee
+            )
+        if intent and not self._affordable(request, intent, now):
+            reason = "The fee has risen past relay.budget. Raise that, or pay it by hand."
+            self._stall(request, intent.action, reason, now)
+            return None
+        return intent
+
+    def _affordable(self, request: Accepted, intent: Intent, now: int) -> bool:
+        """A fee may draw on the claim's reserve, and then on whatever budget is unpromised."""
+        if not intent.call.value:
+            return True
+        policy = self._node.settings.relay
+        spent = requests.spent_on(self._journal, request.claim_id, self._address)
+        beyond = spent + intent.call.value - max(request.reserve, spent)
+        if beyond <= 0:
+            return True
+        used = requests.budget_used(self._journal, self._address, now, now - policy.budget_seconds)
+        return sum(used.values()) + beyond <= policy.budget
+
+    def _filing(self, claim: ClaimRow) -> Intent | None:
+        if claim.claim_id not in self._proofs:
+            case = claim.case(self._journal.kappa_of(claim), self._node.suite.domain)
+            document = proof(case, judge(case, self._journal.block(claim.cid) or b""))
+            self._journal.record(keep=[document])
+            self._proofs[claim.claim_id] = cid_of(document)
+        if self._journal.filings.get(claim.claim_id, self._address):
+            return None
+        return filing(self._node.suite, claim, self._proofs[claim.claim_id])
+
+    def _stall(self, request: Accepted, action: str, reason: str, now: int) -> None:
+        key = f"{action}:{request.claim_id}"
+        report(self._journal, Stalled(key, now, action, request.claim_id, reason))

@@ -1,0 +1,120 @@
+"""The `recourse` command. Each module here parses, calls and prints, and is imported when used."""
+
+import importlib
+import sys
+from collections.abc import Mapping
+from typing import Any
+
+import click
+
+from evidence.errors import InputError, RecourseError
+from watcher.text import printable
+
+# A command is "module:function". A group is a table of them.
+COMMANDS: dict[str, tuple[str, str | dict[str, str]]] = {
+    "demo": ("See the whole story on a local chain.", "demo:demo"),
+    "devnet": ("Run a local chain, with ready config files.", "devnet:devnet"),
+    "init": ("Write a config file with safe defaults.", "init:init"),
+    "doctor": ("Check everything before money is at risk.", "doctor:doctor"),
+    "watch": ("Run a watcher.", "services:watch"),
+    "relay": ("Run a claimant relayer.", "services:relay"),
+    "claims": (
+        "Read the claims in a journal.",
+        {"list": "claims:list_claims", "show": "claims:show"},
+    ),
+    "replay": ("Audit, re-judge or backtest past claims.", "replay:replay"),
+    "claim": (
+        "Make and follow a claim, as a customer.",
+        {
+            "submit": "claim_submit:submit",
+            "status": "claim:status",
+            "cancel": "claim:cancel",
+            "match-fee": "claim:match_fee",
+            "force-ruling": "claim:force_ruling",
+            "take-default": "claim:take_default",
+            "settle": "claim:settle",
+            "withdraw": "claim:withdraw",
+        },
+    ),
+    "kappa": (
+        "Write, register and bond a κ, as an operator.",
+        {
+            "init": "kappa_files:init",
+            "check": "kappa_files:check",
+            "register": "kappa:register",
+            "bond": "kappa:bond",
+            "show": "kappa:show",
+            "withdraw": "kappa:withdraw",
+            "revoke": "kappa:revoke",
+        },
+    ),
+    "evidence": (
+        "Build, check and move documents.",
+        {
+            "bundle": "documents:bundle",
+            "verify": "verify:verify",
+            "digest": "documents:digest",
+            "payout": "documents:payout",
+            "put": "content:put",
+            "get": "content:get",
+        },
+    ),
+    "threshold": ("Compute p* for given bonds and costs.", "threshold:threshold"),
+    "exec": ("Run an agent's action under a κ.", "execute:execute"),
+    "attest": ("Observe and sign, as the provider.", "attest:attest"),
+    "simulate": ("Run the paper's experiments, and size a bond.", "simulate:simulate"),
+    "journal": (
+        "Back up, check or rebuild a journal.",
+        {"backup": "journal:backup", "check": "journal:check", "rebuild": "journal:rebuild"},
+    ),
+    "deploy": ("Deploy the contracts, or check a deployment.", "deploy:deploy"),
+}
+
+
+class _Lazy(click.Group):
+    def __init__(self, targets: Mapping[str, str | dict[str, str]], **settings: Any) -> None:
+        super().__init__(**settings)
+        self._targets = targets
+
+    def list_commands(self, ctx: click.Context) -> list[str]:
+        return list(self._targets)
+
+    def get_command(self, ctx: click.Context, cmd_name: str) -> click.Command | None:
+        target = self._targets.get(cmd_name)
+        if isinstance(target, dict):
+            return _Lazy(target, name=cmd_name, help=COMMANDS[cmd_name][0])
+        if target is None:
+            return None
+        module, _, function = target.partition(":")
+        command: click.Command = getattr(importlib.import_module(f"{__name__}.{module}"), function)
+        return command
+
+
+class _Root(_Lazy):
+    def format_commands(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        with formatter.section("Commands"):
+            formatter.write_dl([(name, summary) for name, (summary, _) in COMMANDS.items()])
+
+    def invoke(self, ctx: click.Context) -> Any:
+        try:
+            return super().invoke(ctx)
+        except RecourseError as error:
+            click.echo(f"Error: {printable(str(error), 2000)}", err=True)
+            ctx.exit(2 if isinstance(error, InputError) else 1)
+
+
+cli = click.version_option(package_name="recourse-watcher")(
+    _Root(
+        {name: target for name, (_, target) in COMMANDS.items()},
+        name="recourse",
+        help="Watch, challenge and make claims in the Recourse protocol.",
+        context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    )
+)
+
+
+def main() -> None:
+    for stream in (sys.stdout, sys.stderr):
+        # κ must not crash a terminal that cannot show it.
+        stream.reconfigure(errors="backslashreplace")  # type: ignore[union-attr]
+    cli(prog_name="recourse")

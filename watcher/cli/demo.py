@@ -1,0 +1,40 @@
+"""`recourse demo`."""
+
+import click
+
+from evidence.errors import RecourseError
+from watcher.cli import options
+from watcher.cli.output import emit, note
+from watcher.cli.running import start_logs, until_stopped
+from watcher.demo.run import run_demo
+from watcher.demo.stories import gain_text
+
+
+@click.command()
+@options.as_json
+def demo(as_json: bool) -> None:
+    """Play honest and false claims against a real watcher and relayer on a local chain.
+
+    It exits 1 if any story ends otherwise than it should.
+    """
+    start_logs()
+    if not until_stopped(_demo(as_json)):
+        raise click.Abort
+
+
+async def _demo(as_json: bool) -> None:
+    async with run_demo(note) as done:
+        lines = [line for story in done.stories for line in ("", *story.lines)]
+        lines += [
+            "",
+            f"The watcher's balance on chain: {gain_text(done.watcher_gain, 0) or 'unchanged'}.",
+            "The juror was a stand-in that rules by running the verifier.",
+        ]
+        facts = [story.facts for story in done.stories]
+        emit(
+            as_json,
+            {"claims": facts, "watcherGain": str(done.watcher_gain), "juror": "stand-in"},
+            lines,
+        )
+        if wrong := [str(it.facts["scenario"]) for it in done.stories if not it.as_expected]:
+            raise RecourseError(f"These did not end as they should: {', '.join(wrong)}.")

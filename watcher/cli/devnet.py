@@ -1,0 +1,112 @@
+"""`recourse devnet`."""
+
+import asyncio
+import re
+from pathlib import Path
+
+import click
+
+from evidence.errors import InputError
+from evidence.primitives import checksum
+from watcher.chain.errors import InconsistentError
+from watcher.cli import options
+from watcher.cli.output import emit, note, table
+from watcher.cli.running import start_logs, until_stopped
+from watcher.cli.session import blocking, open_session
+from watcher.devnet import network
+from watcher.devnet.examples import write_examples
+from watcher.devnet.juror import RULINGS, open_juror
+from watcher.text import moment, short
+
+# The juror leaves both sides this long to file evidence.
+JUROR_WAITS_SECONDS = 10
+_UNITS = {"": 1, "s": 1, "m": 60, "h": 3600, "d": 86_400}
+_PORT = click.IntRange(0, 65535)
+
+_folder = click.option("--dir", "folder", type=options.PATH, default="devnet", show_default=True)
+
+
+@click.group(invoke_without_command=True)
+@_folder
+@click.option("--port", type=_PORT, default=8545, show_default=True, help="0 takes a free one.")
+@click.option("--gateway-port", type=_PORT, default=0, help="[default: a free one]")
+@options.as_json
+@click.pass_context
+def devnet(ctx: click.Context, folder: Path, port: int, gateway_port: int, as_json: bool) -> None:
+    """Run a local chain until Ctrl-C, with UMA's oracle, a Kleros arbitrator and the suite.
+
+    It writes keys, config files and example documents into its folder, replacing the last
+    devnet's. Its juror is a stand-in that rules by running the verifier.
+    """
+    if ctx.invoked_subcommand is None:
+        start_logs()
+        until_stopped(_run(folder, port, gateway_port, as_json))
+
+
+def _seconds(text: str) -> int:
+    if not (found := re.fullmatch(r"([0-9]{1,9}) ?([smhd]?)", text.strip().lower())):
+        raise InputError("write it like 90, 30m, 2h or 1d")
+    return int(found[1]) * _UNITS[found[2]]
+
+
+@devnet.command()
+@click.argument("duration", type=options.Parsed("duration", _seconds))
+@_folder
+@options.as_json
+@blocking
+async def advance(duration: int, folder: Path, as_json: bool) -> None:
+    """Move a running devnet's clock on by DURATION, such as 30m or 2h."""
+    if not (config := folder / "operator.toml").exists():
+        raise InputError(f"There is no devnet in {folder}. Start one, or pass its --dir.")
+    async with open_session(config) as it:
+        await network.advance(it.rpc, duration)
+        now = (await it.rpc.header()).time
+    emit(as_json, {"time": now}, [f"It is now {moment(now)} on the devnet."])
+
+
+async def _run(folder: Path, port: int, gateway_port: int, as_json: bool) -> None:
+    ticking = ("--block-time", "1", "--mixed-mining")
+    opening = network.open_devnet(
+        folder, port=port, gateway_port=gateway_port, poll=0.5, anvil_options=ticking
+    )
+    async with opening as net, open_juror(net) as juror:
+        await write_examples(net)
+        _announce(net, as_json)
+        while True:
+            await asyncio.sleep(1)
+            try:
+                for claim_id, ruling in (await juror.rule(JUROR_WAITS_SECONDS)).items():
+                    note(f"The stand-in juror rules on {short(claim_id)}: {RULINGS[ruling]}.")
+            except InconsistentError:
+                continue  # Someone is trying out a reorg.
+
+
+def _announce(net: network.Devnet, as_json: bool) -> None:
+    accounts = {name: checksum(key.address) for name, key in net.keys.items()}
+    configs = {name: str(net.config(name)) for name in net.keys}
+    result = {
+        "rpc": net.url,
+        "gateway": net.gateway,
+        "chainId": net.suite.chain_id,
+        "deployment": net.suite,
+        "arbitrator": net.arbitrator,
+        "accounts": accounts,
+        "configs": configs,
+        "juror": "stand-in",
+    }
+    examples = net.folder / "examples"
+    kappa = examples / "kappa.json"
+    lines = [
+        f"Chain {net.suite.chain_id} is at {net.url}, and its content gateway at {net.gateway}.",
+        "The oracle and arbitrator are UMA's and Kleros's own bytecode.",
+        "The juror is a stand-in: it rules by running the verifier.",
+        "",
+        *table([(name, accounts[name], configs[name]) for name in accounts], "  "),
+        "",
+        "Try these in other terminals. Ctrl-C stops the devnet.",
+        f"  recourse watch -c {configs['watcher']}",
+        f"  recourse kappa register {kappa} {examples}/terms.json -c {configs['operator']}",
+        f"  recourse kappa bond {kappa} 5000 -c {configs['operator']}",
+        f"  recourse claim submit {examples}/honest.json -c {configs['customer']}",
+    ]
+    emit(as_json, result, lines)

@@ -1,0 +1,59 @@
+"""What a command needs to reach the chain."""
+
+import asyncio
+import functools
+from collections.abc import AsyncIterator, Callable, Coroutine
+from contextlib import asynccontextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any, ParamSpec
+
+from evidence.documents import Key
+from evidence.errors import InputError
+from watcher.chain.connection import connect
+from watcher.chain.deployment import Deployment, load_deployment
+from watcher.chain.rpc import Rpc
+from watcher.chain.signer import LocalSigner
+from watcher.chain.wallet import Wallet
+from watcher.config import Settings, load_settings
+from watcher.config.keys import require_key
+
+P = ParamSpec("P")
+
+
+def blocking(command: Callable[P, Coroutine[Any, Any, None]]) -> Callable[P, None]:
+    @functools.wraps(command)
+    def run(*args: P.args, **kwargs: P.kwargs) -> None:
+        asyncio.run(command(*args, **kwargs))
+
+    return run
+
+
+@dataclass
+class Session:
+    settings: Settings
+    suite: Deployment
+    rpc: Rpc
+
+    @cached_property
+    def key(self) -> Key:
+        return require_key(self.settings.key)
+
+    @cached_property
+    def wallet(self) -> Wallet:
+        return wallet_for(self.settings, self.rpc, self.key)
+
+
+def wallet_for(settings: Settings, rpc: Rpc, key: Key) -> Wallet:
+    if settings.dry_run:
+        raise InputError("This sends a transaction, and dry_run is set. Set dry_run = false.")
+    return Wallet(rpc, LocalSigner(key), settings.fees.max_gwei)
+
+
+@asynccontextmanager
+async def open_session(config: Path | None) -> AsyncIterator[Session]:
+    settings = load_settings(config)
+    suite = load_deployment(settings.deployment)
+    async with connect(settings.rpc, suite) as rpc:
+        yield Session(settings, suite, rpc)

@@ -1,0 +1,1 @@
+"""What the watcher and the relayer share: the follower, the sender and the loop."""

@@ -1,0 +1,126 @@
+"""A node's parts, and its one loop: read the chain, learn what was mined, plan, send."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+from contextlib import AsyncExitStack, asynccontextmanager, suppress
+from typing import Protocol
+
+import structlog
+
+from evidence.store import ContentStore
+from watcher.chain.connection import connect
+from watcher.chain.deployment import load_deployment
+from watcher.chain.errors import RpcError
+from watcher.chain.results import Header
+from watcher.chain.rpc import Rpc
+from watcher.chain.signer import Signer
+from watcher.config import Settings
+from watcher.config.sources import content_store
+from watcher.journal.journal import Journal
+from watcher.node.follower import Follower
+from watcher.node.funds import FundsReader
+from watcher.node.intents import Intent
+from watcher.node.publisher import Publisher
+from watcher.node.sender import Sender
+
+log = structlog.get_logger()
+
+# An endpoint whose head stands still for this many polls may be stuck, so the next gets a turn.
+STUCK_POLLS = 24
+
+
+class Role(Protocol):
+    async def check(self, head: Header) -> None:
+        """Raises if the node should not start."""
+
+    async def plan(self, head: Header) -> list[Intent]:
+        """All that the role wants done, given a journal that stands at `head`."""
+
+
+class Node:
+    def __init__(
+        self,
+        settings: Settings,
+        rpc: Rpc,
+        journal: Journal,
+        store: ContentStore,
+        signer: Signer | None,
+    ) -> None:
+        self.settings = settings
+        self.rpc = rpc
+        self.journal = journal
+        self.store = store
+        self.suite = journal.deployment
+        self.pause = settings.rpc.poll_seconds
+        self.address = signer.address if signer else None
+        self.follower = Follower(rpc, journal, settings.rpc.max_range)
+        # Set to run the next step at once.
+        self.wake = asyncio.Event()
+        self.publisher = Publisher(journal, store, self.pause, self.wake)
+        self.funds = FundsReader(rpc, self.suite, signer.address) if signer else None
+        self.sender = None
+        if signer and not settings.dry_run:
+            self.sender = Sender(rpc, journal, signer, settings.fees.max_gwei, self.pause)
+        # Monotonic times of the last step tried and of the last that succeeded.
+        self.tried_at = time.monotonic()
+        self.stepped_at: float | None = None
+        self._checked = False
+        self._head: Header | None = None
+        self._head_moved_at = time.monotonic()
+
+    async def run(self, role: Role) -> None:
+        """Until cancelled. Every write is a transaction, so any moment is a safe one to stop."""
+        trouble = None
+        while True:
+            self.wake.clear()
+            try:
+                await self.step(role)
+                trouble = None
+            except RpcError as error:
+                if str(error) != trouble:
+                    log.warning("will retry", reason=str(error))
+                trouble = str(error)
+            self.tried_at = time.monotonic()
+            with suppress(TimeoutError):
+                async with asyncio.timeout(self.pause):
+                    await self.wake.wait()
+
+    async def step(self, role: Role) -> None:
+        reorgs = self.follower.reorgs
+        head = await self.follower.sync()
+        self._notice_stuck_head(head)
+        mined = self.sender and await self.sender.confirm(head)
+        if self.funds:
+            if mined or self.follower.reorgs != reorgs:
+                self.funds.expire()
+            await self.funds.recent(head)
+        if not self._checked:
+            await role.check(head)
+            self._checked = True
+            log.info("in step with the chain", block=head.number)
+        intents = await role.plan(head)
+        if self.sender and await self.sender.send(intents, head):
+            self.wake.set()
+        self.stepped_at = time.monotonic()
+
+    def _notice_stuck_head(self, head: Header) -> None:
+        now = time.monotonic()
+        if head != self._head:
+            self._head, self._head_moved_at = head, now
+        elif now - self._head_moved_at > STUCK_POLLS * self.pause:
+            self._head_moved_at = now
+            self.rpc.pool.rotate()
+
+
+@asynccontextmanager
+async def open_node(settings: Settings, signer: Signer | None) -> AsyncIterator[Node]:
+    """The chain is checked before the journal is opened, so a wrong setting leaves no file."""
+    deployment = load_deployment(settings.deployment)
+    async with AsyncExitStack() as stack:
+        store = await stack.enter_async_context(content_store(settings.evidence))
+        rpc = await stack.enter_async_context(connect(settings.rpc, deployment))
+        journal = stack.enter_context(Journal.write(settings.journal, deployment))
+        node = Node(settings, rpc, journal, store, signer)
+        stack.push_async_callback(node.publisher.close)
+        yield node

@@ -1,0 +1,1 @@
+"""The operator's and the surety's side: register a κ, and back it with collateral."""

@@ -51,7 +51,7 @@ async def every_event(net, juror):
     for claim_id in (honest, draining):
         await surety.send(suite.optimistic.call("settle", claim_id))
     await surety.send(suite.arbitrable.call("timeOut", walked_away))
-    await surety.send(suite.vault.call("withdrawBond", court.contract_id))
+    await surety.send(suite.vault.call("withdrawBond", court.contract_id, 0))
     await operator.send(suite.registry.call("revoke", voted.contract_id))
     return court
 

@@ -54,6 +54,7 @@ contract BondVault is Payer, IBondVault {
     error NoRequest();
     error NotReady(uint256 readyAt);
     error RequestLapsed();
+    error BelowLeast(uint256 amount);
 
     constructor(Suite memory members) Member(members) {}
 
@@ -91,9 +92,10 @@ contract BondVault is Payer, IBondVault {
         emit WithdrawalCancelled(_stamp(), contractId, depositor);
     }
 
-    /// Takes the requested shares' part of the unreserved collateral. Their part of what is
-    /// reserved stays with the depositor as shares, so a false claim cannot confiscate it.
-    function withdrawBond(bytes32 contractId) external returns (uint256 amount) {
+    /// Takes the requested shares' part of the unreserved collateral, if that is at least `least`.
+    /// The shares are given up as if every open claim were paid, or a leaver could shift a claim
+    /// onto those who stay. A sole depositor has nobody to shift it to, and gives up nothing.
+    function withdrawBond(bytes32 contractId, uint256 least) external returns (uint256 amount) {
         Pool storage pool = _pools[contractId];
         Deposit storage deposit = _deposit(contractId, msg.sender);
         require(deposit.leaving != 0, NoRequest());
@@ -102,7 +104,8 @@ contract BondVault is Payer, IBondVault {
 
         amount = deposit.leaving.mulDiv(pool.collateral - pool.reserved, pool.shares);
         require(amount != 0, ZeroAmount());
-        uint256 shares = pool.reserved == 0
+        require(amount >= least, BelowLeast(amount));
+        uint256 shares = pool.reserved == 0 || deposit.shares != pool.shares
             ? deposit.leaving
             : pool.shares.mulDiv(amount, pool.collateral, Math.Rounding.Ceil);
         _setRequest(contractId, deposit, 0, 0);

@@ -54,7 +54,7 @@ contract ClaimRegistry is ReceiptBook, IClaimRegistry {
         string calldata evidenceCid,
         bytes calldata signature,
         Permit calldata permit
-    ) external payable returns (bytes32 claimId) {
+    ) public payable returns (bytes32 claimId) {
         Cover memory cover = REGISTRY.coverOf(claim.contractId);
         claimId = Documents.digest(claim);
         _checkClaim(cover, claim, evidenceCid);
@@ -71,6 +71,18 @@ contract ClaimRegistry is ReceiptBook, IClaimRegistry {
             _pullBond(cover, permit, address(ARBITRABLE));
             ARBITRABLE.openClaim{value: msg.value}(claimId, msg.sender);
         }
+    }
+
+    /// Both steps at once, so that whoever pays the gas can simulate all of it first.
+    function submitWithReceipts(
+        Receipts calldata receipts,
+        Claim calldata claim,
+        string calldata evidenceCid,
+        bytes calldata signature,
+        Permit calldata permit
+    ) external payable returns (bytes32) {
+        commitReceipts(receipts.effect, receipts.effectSig, receipts.recovery, receipts.recoverySig);
+        return submitClaim(claim, evidenceCid, signature, permit);
     }
 
     /// Voids the customer's signature on a claim that is not submitted yet.

@@ -106,15 +106,25 @@ async def show(contract_id: Hash, config: Path | None, as_json: bool) -> None:
 @_kappa
 @click.argument("amount", type=options.USDC, required=False)
 @click.option("--cancel", is_flag=True, help="Withdraw the notice instead.")
+@click.option("--forfeit", is_flag=True, help="Leave a shared pool even while claims are open.")
 @options.config
 @options.as_json
 @blocking
 async def withdraw(
-    contract_id: Hash, amount: int | None, cancel: bool, config: Path | None, as_json: bool
+    contract_id: Hash,
+    amount: int | None,
+    cancel: bool,
+    forfeit: bool,
+    config: Path | None,
+    as_json: bool,
 ) -> None:
     """Give notice for AMOUNT in USDC, or for all of yours. Run it again, when due, to collect."""
     async with open_session(config) as it:
-        step = withdrawal.cancel if cancel else partial(withdrawal.advance, amount=amount)
+        step = (
+            withdrawal.cancel
+            if cancel
+            else partial(withdrawal.advance, amount=amount, forfeit=forfeit)
+        )
         done = await step(it.wallet, it.suite, contract_id)
     due = moment(done.ready_at or 0)
     lines = {

@@ -18,7 +18,7 @@ class Withdrawal(Record, frozen=True):
 
 
 async def advance(
-    wallet: Wallet, suite: Deployment, contract_id: Hash, amount: int | None
+    wallet: Wallet, suite: Deployment, contract_id: Hash, amount: int | None, forfeit: bool
 ) -> Withdrawal:
     """The next step. Repeating a command never restarts the wait."""
     rpc, vault = wallet.rpc, suite.vault
@@ -40,8 +40,13 @@ async def advance(
             )
         if now < ready_at:
             return Withdrawal("waiting", noticed, ready_at)
-        receipt = await wallet.send(vault.call("withdrawBond", contract_id))
         taken = leaving * kappa.unreserved // kappa.shares
+        if taken < noticed and deposit["shares"] != kappa.shares and not forfeit:
+            raise RecourseError(
+                f"Open claims hold {format_usdc(noticed - taken)} USDC of yours, which you would "
+                "give up even if they fail. Wait until they end, or pass --forfeit."
+            )
+        receipt = await wallet.send(vault.call("withdrawBond", contract_id, taken))
         return Withdrawal("withdrawn", taken, transaction=receipt.transaction_hash)
 
     held = worth(kappa, deposit["shares"])

@@ -15,6 +15,13 @@ abstract contract ReceiptBook is Member {
         Sound
     }
 
+    struct Receipts {
+        EffectReceipt effect;
+        bytes effectSig;
+        RecoveryReceipt recovery;
+        bytes recoverySig;
+    }
+
     mapping(bytes32 key => uint64) private _effectTimes;
     mapping(bytes32 key => Recovery) private _recoveries;
 
@@ -39,7 +46,7 @@ abstract contract ReceiptBook is Member {
         bytes calldata effectSig,
         RecoveryReceipt calldata recovery,
         bytes calldata recoverySig
-    ) external {
+    ) public {
         Cover memory cover = REGISTRY.coverOf(effect.contractId);
         require(cover.operator != address(0), UnknownKappa());
         bytes32 effectHash = _commitEffect(cover, effect, effectSig);

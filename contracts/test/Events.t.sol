@@ -76,7 +76,7 @@ contract EventsTest is Fixture {
         court.giveRuling(1, 2);
         skip(SUBMISSION + 1);
         vm.prank(operator);
-        vault.withdrawBond(id);
+        vault.withdrawBond(id, 0);
         vm.prank(operator);
         registry.revoke(id);
     }

@@ -28,6 +28,25 @@ contract ReceiptsTest is Fixture {
         _recorded(ReceiptBook.Recovery.Sound);
     }
 
+    function test_submitWithReceipts_doesBothOrNeither() public {
+        uint256 before = vm.snapshotState();
+        Claim memory claim = commit(_effect, _recovery);
+        vm.revertToState(before);
+        ReceiptBook.Receipts memory receipts = ReceiptBook.Receipts(
+            _effect,
+            signature(ADAPTER_KEY, claim.effectReceiptHash),
+            _recovery,
+            signature(COMPENSATOR_KEY, claim.recoveryReceiptHash)
+        );
+        Permit memory none;
+        reverts(ClaimRegistry.BadClaimSignature.selector);
+        claims.submitWithReceipts(receipts, claim, CID, "", none);
+        _recorded(ReceiptBook.Recovery.Absent);
+        inState(
+            claims.submitWithReceipts(receipts, claim, CID, signed(claim), none), State.Asserted
+        );
+    }
+
     function test_keyOfAnotherRole_isRefused() public {
         _commit(COMPENSATOR_KEY, COMPENSATOR_KEY, ReceiptBook.BadEffectSignature.selector);
         _commit(ADAPTER_KEY, ADAPTER_KEY, ReceiptBook.BadRecoverySignature.selector);

@@ -91,23 +91,38 @@ contract VaultTest is Fixture {
         eq(_leave(operator, byCourt), 4750e6, "operator's five eighths");
     }
 
-    function test_withdrawalDuringAFalseClaim_forfeitsNothing() public {
-        post(surety, byCourt, COLLATERAL);
+    function test_soleDepositorLeavesDuringAFalseClaim_forfeitsNothing() public {
         escalated(byCourt);
-        eq(_leave(surety, byCourt), 4800e6, "half of the unreserved collateral");
+        eq(_leave(operator, byCourt), COLLATERAL - AMOUNT, "the unreserved collateral");
         court.giveRuling(0, 2);
-        _leave(surety, byCourt);
-        gained(surety, 0, 0);
+        eq(_leave(operator, byCourt), AMOUNT, "the rest");
     }
 
-    /// A known limit: pro rata would be 200 each.
-    function test_withdrawalDuringATrueClaim_shiftsMostOfItToThoseWhoStay() public {
+    function test_leaverDuringATrueClaim_bearsItsFullShare() public {
         post(surety, byCourt, COLLATERAL);
         escalated(byCourt);
-        _leave(surety, byCourt);
+        eq(_leave(operator, byCourt), 4800e6, "half of the unreserved collateral");
         court.giveRuling(0, 1);
-        _leave(surety, byCourt);
-        gained(surety, -15_384_616, 0);
+        eq(_leave(surety, byCourt), 4800e6, "the other half");
+        poolHolds(byCourt, 0, 0);
+    }
+
+    function test_leaverDuringAFalseClaim_leavesItsShareOfItToThoseWhoStay() public {
+        post(surety, byCourt, COLLATERAL);
+        escalated(byCourt);
+        _leave(operator, byCourt);
+        court.giveRuling(0, 2);
+        eq(_leave(surety, byCourt), 5200e6, "the surety's deposit and what was left");
+    }
+
+    function test_claimLandsJustBeforeAWithdrawal_leastStopsTheForfeit() public {
+        post(surety, byCourt, COLLATERAL);
+        _request(surety, byCourt);
+        skip(SUBMISSION + 1);
+        asserted(byCourt);
+        reverts(BondVault.BelowLeast.selector, 4800e6);
+        vm.prank(surety);
+        vault.withdrawBond(byCourt, COLLATERAL);
     }
 
     function test_allCollateralReserved_nothingLeaves() public {
@@ -201,7 +216,7 @@ contract VaultTest is Fixture {
 
     function _withdraw(address depositor, bytes32 id) private returns (uint256) {
         vm.prank(depositor);
-        return vault.withdrawBond(id);
+        return vault.withdrawBond(id, 0);
     }
 
     function _leave(address depositor, bytes32 id) private returns (uint256) {

@@ -63,7 +63,7 @@ abstract contract Handler is Ledger {
         } else {
             _waitUntil(deposit.readyAt);
             vm.prank(depositor);
-            vault.withdrawBond(id);
+            vault.withdrawBond(id, 0);
             ++_withdrawals;
         }
     }

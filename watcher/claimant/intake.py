@@ -93,7 +93,7 @@ class Intake:
         journal = self._node.journal
         known = journal.requests.get(claim_id)
         return known is not None and (
-            known.request == submission.to_json() or journal.claims.get(claim_id) is not None
+            requests.submission_of(known) == submission or journal.claims.get(claim_id) is not None
         )
 
     async def _check_instruction(

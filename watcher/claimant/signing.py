@@ -18,8 +18,9 @@ from evidence.documents import (
     digest,
     typed_data,
 )
-from evidence.errors import InputError
-from evidence.primitives import Address, Hash, as_hash, keccak
+from evidence.errors import InputError, RecourseError
+from evidence.money import format_usdc
+from evidence.primitives import Address, Hash, as_hash, checksum, keccak
 from watcher.chain.abi import Call, foreign_view
 from watcher.chain.deployment import Deployment
 from watcher.chain.rpc import Rpc
@@ -28,6 +29,7 @@ from watcher.claimant.submission import Order, Permit, Submission, submit_call
 from watcher.journal.rows import KappaRow
 from watcher.node.lookup import read_fee, read_kappa
 
+_DELEGATED = b"\xef\x01\x00"  # an EIP-7702 account, which has code and still has a key
 _PERMIT_TYPES = {
     "EIP712Domain": "string name,string version,uint256 chainId,address verifyingContract",
     "Permit": "address owner,address spender,uint256 value,uint256 nonce,uint256 deadline",
@@ -98,7 +100,12 @@ async def draw_up(
 async def _permit(
     rpc: Rpc, suite: Deployment, owner: Address, value: int, deadline: int
 ) -> JsonObject:
-    token = suite.token
+    token, code = suite.token, await rpc.code(owner)
+    if code and not code.startswith(_DELEGATED):
+        raise RecourseError(
+            f"A contract wallet cannot sign a permit. From it, approve {format_usdc(value)} USDC "
+            f"for the ClaimRegistry, {checksum(suite.addresses.claims)}, then try again."
+        )
     return {
         "types": {
             name: [dict(zip(("type", "name"), it.split(), strict=True)) for it in fields.split(",")]

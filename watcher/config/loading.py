@@ -4,7 +4,6 @@ import difflib
 import os
 import tomllib
 from collections.abc import Iterator, Mapping
-from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
@@ -60,7 +59,8 @@ def setting_names() -> dict[str, inspect.Type]:
 
 def _toml(path: Path) -> Tree:
     try:
-        return tomllib.loads(read_text(path), parse_float=Decimal)
+        # Numbers stay as typed, so none is rounded. The newline gives a last error its line.
+        return tomllib.loads(read_text(path) + "\n", parse_float=str)
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
         raise InputError(f"{path} is not valid TOML: {cause}. Correct that line.") from None
@@ -85,7 +85,7 @@ def _from_text(variable: str, text: str, kind: inspect.Type) -> object:
         return text
     if text.lstrip().startswith(("[", "{")):
         try:
-            return tomllib.loads(f"value = {text}", parse_float=Decimal)["value"]
+            return tomllib.loads(f"value = {text}", parse_float=str)["value"]
         except (ValueError, RecursionError):
             raise InputError(f"{variable} is not a valid TOML list or table.") from None
     items = [item.strip() for item in text.split(",") if item.strip()]

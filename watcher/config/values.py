@@ -1,7 +1,6 @@
 """The kinds of value that a setting can hold, and how each is read from what a person typed."""
 
 from collections.abc import Callable
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 from urllib.parse import urlsplit
@@ -93,7 +92,7 @@ _PARSERS: dict[type, Callable[[str], Any]] = {
 
 
 def parse_value(kind: type, value: object) -> Any:
-    if isinstance(value, bool) or not isinstance(value, str | int | Decimal):
+    if isinstance(value, bool) or not isinstance(value, str | int):
         raise InputError("give one value, in quotes")
     if issubclass(kind, str) and not isinstance(value, str) and kind is not Listen:
         raise InputError("put this value in quotes")

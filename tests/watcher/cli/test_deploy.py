@@ -1,0 +1,73 @@
+import json
+
+import pytest
+from msgspec.structs import replace
+
+from tests.support import command, command_json
+from watcher.chain.deployment import load_deployment
+from watcher.chain.errors import UnreachableError
+from watcher.chain.wallet import Wallet
+
+
+@pytest.fixture
+def deploy(net, tmp_path):
+    def args(**changes):
+        given = {"chain-id": 31337, "token": net.suite.addresses.token, "oracle": net.suite.oracle}
+        pairs = (given | changes | {"out": tmp_path / "new.json"}).items()
+        return ["deploy", *(f"--{name}={value}" for name, value in pairs)]
+
+    return args
+
+
+async def test_nothing_is_spent_where_the_token_or_oracle_is_wrong(net, deploy, tmp_path):
+    other_token = net.outside._deploy("DevUsdc").address
+    for args, said in (
+        (deploy(token=net.suite.oracle), "is not a token"),
+        (deploy(token=other_token), "UMA does not accept"),
+        (deploy(oracle="0x" + "12" * 20), "is not UMA's Optimistic Oracle V3"),
+        (deploy(identifier="ASSERT_TRUTH"), "UMA does not support ASSERT_TRUTH here"),
+        (["deploy", "--network", "base", "--out", tmp_path / "new.json"], "serves chain 31337"),
+    ):
+        result = await command(net, "operator", *args)
+        assert result.exit_code == 1
+        assert said in result.stderr
+    assert await net.rpc.nonce(net.keys["operator"].address) == 0
+
+
+async def test_a_broken_deployment_resumes_and_matches_this_release(
+    net, deploy, tmp_path, monkeypatch
+):
+    submit, sent = Wallet.submit, []
+
+    async def lose_the_connection(wallet, raw):
+        sent.append(await submit(wallet, raw))
+        if len(sent) in (2, 5):
+            raise UnreachableError("gone")
+
+    monkeypatch.setattr(Wallet, "submit", lose_the_connection)
+    for _ in range(2):
+        result = await command(net, "operator", *deploy())
+        assert (result.exit_code, (tmp_path / "new.json").exists()) == (1, False)
+    assert "500.00 USDC or more" in result.stderr
+    made = await command_json(net, "operator", *deploy())
+    assert await net.rpc.nonce(net.keys["operator"].address) == 5
+    assert made == json.loads((tmp_path / "new.json").read_text())
+    assert (await command(net, "operator", *deploy())).exit_code == 2
+
+    monkeypatch.setenv("RECOURSE_DEPLOYMENT", str(tmp_path / "new.json"))
+    (net.folder / "keys/customer.key").unlink()
+    assert await command_json(net, "customer", "deploy", "--check") == {
+        "matches": True,
+        "mismatches": {},
+    }
+
+
+async def test_the_check_finds_changed_code_and_a_foreign_creation(net):
+    path = net.folder / "deployment.json"
+    suite = load_deployment(path)
+    code = await net.rpc.code(suite.addresses.vault)
+    await net.cheat("anvil_setCode", suite.addresses.vault, "0x" + code.hex() + "00")
+    replace(suite, creations=(*suite.creations[:4], suite.creations[0])).save(path)
+    result = await command(net, "customer", "deploy", "--check", "--json")
+    assert result.exit_code == 1
+    assert list(json.loads(result.stdout)["mismatches"]) == ["BondVault", "ArbitrablePath"]

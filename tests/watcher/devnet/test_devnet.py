@@ -1,0 +1,84 @@
+import asyncio
+import base64
+import hashlib
+import json
+import signal
+import sys
+import tarfile
+
+import psutil
+import pytest
+
+from evidence.errors import InputError, RecourseError
+from tests.support import USDC, eventually, run_cli
+from watcher.chain.abi import foreign_view
+from watcher.devnet import packages
+from watcher.devnet.network import open_devnet
+
+
+async def test_the_oracle_is_umas_with_a_minimum_bond_of_500(net):
+    least = foreign_view(
+        net.suite.oracle, "getMinimumBond(address)", "uint256", net.suite.addresses.token
+    )
+    assert await net.rpc.read(least) == 500 * USDC
+    published = json.loads(packages.outside_artifacts()["CentralizedArbitrator"].read_text())
+    assert "0x" + (await net.rpc.code(net.arbitrator)).hex() == published["deployedBytecode"]
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
+async def test_the_command_runs_until_stopped_and_leaves_no_process(tmp_path, stop):
+    folder, pipe = tmp_path / "devnet", asyncio.subprocess.PIPE
+    command = ("-m", "watcher", "devnet", "--dir", folder, "--port", "0", "--json")
+    process = await asyncio.create_subprocess_exec(sys.executable, *command, stdout=pipe)
+    try:
+        told = json.loads(await process.stdout.readuntil(b"\n}\n"))
+        children = psutil.Process(process.pid).children(recursive=True)
+        assert "anvil" in [child.name() for child in children]
+        assert told["juror"] == "stand-in"
+        advance = ("devnet", "advance", "--dir", folder, "--json")
+        times = [
+            json.loads((await asyncio.to_thread(run_cli, *advance, by)).stdout)["time"]
+            for by in ("0", "2h")
+        ]
+        assert times[1] - times[0] >= 7199
+    finally:
+        process.send_signal(stop)
+    assert await process.wait() == (0 if stop is signal.SIGINT else -stop)
+    await eventually(lambda: not any(map(is_alive, children)))
+
+
+def is_alive(process):
+    try:
+        return process.status() != psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return False
+
+
+async def test_a_folder_in_use_or_a_taken_port_is_refused_and_nothing_is_lost(net, tmp_path):
+    (mine := tmp_path / "mine/keys/real.key").parent.mkdir(parents=True)
+    mine.write_text("precious")
+    port = int(net.url.rpartition(":")[2])
+    for folder, options, error, said in (
+        (tmp_path / "mine", {}, InputError, "no devnet wrote"),
+        (net.folder, {}, RecourseError, "A devnet runs in"),
+        (tmp_path / "new", {"port": port}, RecourseError, "choose another with --port"),
+    ):
+        with pytest.raises(error, match=said):
+            async with open_devnet(folder, **options):
+                pass
+    assert mine.read_text() == "precious"
+    assert (net.folder / "keys/watcher.key").exists()
+
+
+def test_a_tarball_is_unpacked_only_if_it_matches_its_pin(tmp_path):
+    (source := tmp_path / "source").write_text("content")
+    with tarfile.open(tarball := tmp_path / "package.tgz", "w:gz") as archive:
+        archive.add(source, "package/a/wanted.json")
+        archive.add(source, "../unwanted")
+    pin = base64.b64encode(hashlib.sha512(tarball.read_bytes()).digest()).decode()
+
+    with pytest.raises(RecourseError, match="does not match its pinned checksum"):
+        packages.unpack(packages.Package("x@1", packages.UMA.sha512, ("a/wanted.json",)), tarball)
+    assert not (tmp_path / "wanted.json").exists()
+    written = packages.unpack(packages.Package("x@1", pin, ("a/wanted.json",)), tarball)
+    assert [(path.name, path.read_text()) for path in written] == [("wanted.json", "content")]

@@ -1,5 +1,6 @@
 """One JSON-RPC endpoint. Its URL may hold a secret, so everything else knows it by its alias."""
 
+import logging
 import re
 import sys
 from typing import Any, cast
@@ -16,10 +17,14 @@ from watcher.text import printable
 
 # A library under web3 lifts this so far that deeply nested input overflows the C stack.
 sys.setrecursionlimit(min(sys.getrecursionlimit(), 2000))
+# Its debug lines hold the URL.
+for _name in ("web3.providers.AsyncHTTPProvider", "web3._utils.http_session_manager"):
+    logging.getLogger(_name).setLevel(logging.WARNING)
 
 _BUSY_CODES = {429, -32011, -32016}
 _BUSY = re.compile(r"rate.?limit|too many requests|request rate|capacity|healthy", re.IGNORECASE)
-_TOO_LARGE = 413
+# The fault is in the request, so the endpoint needs no rest.
+_REFUSALS = (400, 413)
 
 
 class _Provider(AsyncHTTPProvider):
@@ -34,6 +39,7 @@ class Endpoint:
         self.alias = alias
         parts = urlsplit(url)
         pieces = re.split(r"[/&=]", f"{parts.path}/{parts.query}")
+        pieces += (parts.hostname or "").split(".")[:-2]
         self._secrets = [url, *filter(None, [parts.username, parts.password])]
         self._secrets += [piece for piece in pieces if len(piece) >= 8]
         self._provider = _Provider(
@@ -69,7 +75,7 @@ class Endpoint:
 
     def _http_failure(self, error: aiohttp.ClientResponseError) -> RpcError:
         message = f"{self.alias} answered HTTP {error.status}"
-        if error.status == _TOO_LARGE:
+        if error.status in _REFUSALS:
             return RefusedError(message)
         wait = error.headers.get("Retry-After", "") if error.headers else ""
         return UnreachableError(message, int(wait) if re.fullmatch(r"[0-9]{1,6}", wait) else 0)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from evidence.primitives import Address
+from evidence.primitives import Address, Hash
 from watcher.chain.abi import Call, foreign_view
 from watcher.chain.rpc import Rpc
 
@@ -45,13 +45,20 @@ class DataFee:
     def __init__(self, rpc: Rpc) -> None:
         self._rpc = rpc
         self._charged: bool | None = None
+        self._block: Hash | None = None
+        self._by_size: dict[int, int] = {}
 
-    async def of(self, call: Call) -> int:
+    async def of(self, call: Call, block: Hash | None = None) -> int:
+        """Given a block, calls of one size share one quote for as long as it is the head."""
         if self._charged is None:
             self._charged = bool(await self._rpc.code(GAS_PRICE_ORACLE))
         if not self._charged:
             return 0
-        # The oracle prices compressed size, so the stand-in for the envelope must not compress.
-        data = bytes(range(ENVELOPE_BYTES)) + call.data
-        view = foreign_view(GAS_PRICE_ORACLE, "getL1Fee(bytes)", "uint256", data)
-        return int(await self._rpc.read(view))
+        if block is None or block != self._block:
+            self._block, self._by_size = block, {}
+        if (fee := self._by_size.get(len(call.data))) is None:
+            # The oracle prices compressed size, so the envelope's stand-in must not compress.
+            data = bytes(range(ENVELOPE_BYTES)) + call.data
+            view = foreign_view(GAS_PRICE_ORACLE, "getL1Fee(bytes)", "uint256", data)
+            fee = self._by_size[len(call.data)] = int(await self._rpc.read(view))
+        return fee

@@ -27,13 +27,18 @@ class Rpc:
         return self
 
     async def __aexit__(self, *_: object) -> None:
-        for endpoint in self.pool.endpoints:
-            await endpoint.close()
+        await self.pool.close()
 
     async def header(self, number: int | None = None) -> Header:
         """The block with this number, or the head."""
-        tag = "latest" if number is None else hex(number)
-        return await self.pool.request("eth_getBlockByNumber", [tag, False], results.header)
+
+        def parse(result: Any) -> Header:
+            if (found := results.header(result)).number != number and number is not None:
+                raise ValueError("another block")
+            return found
+
+        params = ["latest" if number is None else hex(number), False]
+        return await self.pool.request("eth_getBlockByNumber", params, parse, known=True)
 
     async def logs(
         self, addresses: Sequence[Address], first: int, last: int, topics: Sequence[Hash] = ()
@@ -43,7 +48,8 @@ class Rpc:
         return await self.pool.request("eth_getLogs", [narrowed], results.logs)
 
     async def execute(self, call: Call, at: Hash | None = None) -> bytes:
-        return await self.pool.request("eth_call", [_message(call), _block(at)], unhex)
+        params = [_message(call), _block(at)]
+        return await self.pool.request("eth_call", params, unhex, known=bool(at))
 
     async def read(self, call: Call, at: Hash | None = None) -> Any:
         try:
@@ -59,12 +65,13 @@ class Rpc:
         return await self.pool.request("eth_getCode", [address, "latest"], unhex)
 
     async def balance(self, address: Address, at: Hash | None = None) -> int:
-        return await self.pool.request("eth_getBalance", [address, _block(at)], results.quantity)
+        params = [address, _block(at)]
+        return await self.pool.request("eth_getBalance", params, results.quantity, known=bool(at))
 
     async def nonce(self, address: Address, at: Hash | None = None) -> int:
         """How many transactions it had mined at a block, or else its next nonce."""
-        params = [address, _block(at) if at else "pending"]
-        return await self.pool.request("eth_getTransactionCount", params, results.quantity)
+        method, params = "eth_getTransactionCount", [address, _block(at) if at else "pending"]
+        return await self.pool.request(method, params, results.quantity, known=bool(at))
 
     async def tip(self) -> int:
         return await self.pool.request("eth_maxPriorityFeePerGas", [], results.quantity)

@@ -4,14 +4,17 @@ from collections.abc import Iterable
 
 from msgspec.structs import replace
 
-from evidence.primitives import Address
+from evidence.primitives import Address, Hash
 from evidence.rules import Verdict
 from watcher.challenger.situation import Prices, Purse
 from watcher.challenger.threshold import in_usdc
 from watcher.config import Settings
 from watcher.config.settings import DAY
+from watcher.journal.entries import Decided, Move
 from watcher.journal.journal import Journal
 from watcher.journal.rows import ClaimRow, KappaRow
+
+CHALLENGES = (Move.DISPUTE, Move.DEFEND)
 
 
 def exposure(claim: ClaimRow, kappa: KappaRow, usdc_per_ether: int) -> int:
@@ -40,6 +43,26 @@ def after_challenge(
         usdc=None if purse.usdc is None else purse.usdc - kappa.dispute_bond,
         ether=None if purse.ether is None else purse.ether - prices.fee - prices.gas,
     )
+
+
+def decided_challenge(journal: Journal, claim_id: Hash) -> Decided | None:
+    """Our latest decision to challenge a claim, whatever was decided or undone since."""
+    entries = reversed(journal.log.timeline(claim_id))
+    decisions = (entry for entry in entries if isinstance(entry, Decided))
+    return next((it for it in decisions if it.decision.move in CHALLENGES), None)
+
+
+def with_stray(purse: Purse, journal: Journal, claim_id: Hash, now: int) -> Purse:
+    """Counts a challenge in flight whose claim a reorg took away. Both may yet come back."""
+    claim = journal.claims.get(claim_id)
+    if claim and not claim.can_be_challenged(now):
+        return purse
+    decided = decided_challenge(journal, claim_id)
+    if not (decided and decided.decision.odds):
+        return purse
+    loss, proven = decided.decision.odds.loss, decided.decision.reason == "invalid"
+    withheld = purse.withheld_at_risk + (0 if proven else loss)
+    return replace(purse, at_risk=purse.at_risk + loss, withheld_at_risk=withheld)
 
 
 def budget_used(journal: Journal, settings: Settings, address: Address | None, now: int) -> Purse:

@@ -8,7 +8,8 @@ from msgspec.structs import replace
 from evidence.errors import RecourseError
 from evidence.primitives import Hash, checksum
 from watcher.chain.results import Header
-from watcher.challenger.budget import after_challenge, budget_used
+from watcher.challenger.audit import Audit
+from watcher.challenger.budget import CHALLENGES, after_challenge, budget_used, with_stray
 from watcher.challenger.decide import confidence, decide, is_withheld
 from watcher.challenger.follow_up import FollowUp
 from watcher.challenger.prices import PriceReader
@@ -18,12 +19,12 @@ from watcher.journal.entries import Decided, Decision, Move
 from watcher.journal.rows import ClaimRow
 from watcher.node.intents import Intent, collections
 from watcher.node.node import Node
+from watcher.node.stalls import contained
 from watcher.records import to_json
 from watcher.text import short
 
 log = structlog.get_logger()
 
-CHALLENGES = (Move.DISPUTE, Move.DEFEND)
 # Each path only ever takes a bond from its caller, so a limit would add delay and no safety.
 UNLIMITED = 2**256 - 1
 
@@ -32,6 +33,7 @@ class Challenger:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._journal = node.journal
+        self._audit = Audit(node)
         self._verifier = Verifier(node)
         self._follow_up = FollowUp(node)
         self._prices = PriceReader(node.rpc, node.suite)
@@ -54,7 +56,7 @@ class Challenger:
             log.warning("no forum is listed under [trust], so no claim will be challenged")
 
     async def plan(self, head: Header) -> list[Intent]:
-        claims = self._journal.open_claims()
+        claims = await self._audit.sound(self._journal.open_claims(), head)
         self._verifier.step(claims, head.time)
         challenges = await self._challenges(claims, head)
         if self._node.sender is None:
@@ -71,35 +73,44 @@ class Challenger:
         await self._verifier.close()
 
     async def _challenges(self, claims: list[ClaimRow], head: Header) -> list[Intent]:
-        node, rate = self._node, self._node.settings.fees.usdc_per_ether
+        node, journal = self._node, self._journal
         in_flight = node.sender.in_flight() if node.sender else []
-        sent = {it.claim_id: it.value for it in in_flight if it.action in CHALLENGES}
-        situations = [
-            await self._situation(claim, head)
-            for claim in claims
-            if claim.can_be_challenged(head.time)
-        ]
-        # What is in flight has first call on the budget, then proof, then the nearest deadline.
-        situations.sort(
-            key=lambda s: (s.claim.claim_id not in sent, is_withheld(s), s.claim.deadline)
-        )
+        sent = {
+            it.claim_id: it.value for it in in_flight if it.claim_id and it.action in CHALLENGES
+        }
+        situations = []
+        for claim in claims:
+            if claim.can_be_challenged(head.time):
+                with contained(journal, "decide", claim.claim_id, head.time):
+                    situations.append(await self._situation(claim, head))
+        situations.sort(key=lambda it: (it.claim.claim_id not in sent, *self._rank(it)))
         purse = await self._purse(head) if sent or any(map(confidence, situations)) else Purse()
+        for claim_id in sent.keys() - {it.claim.claim_id for it in situations}:
+            purse = with_stray(purse, journal, claim_id, head.time)
 
         intents, entries = [], []
         for situation in situations:
-            claim, prices = situation.claim, situation.prices
-            situation = replace(situation, purse=purse)
-            decision = decide(situation)
-            entries += self._if_changed(decision, situation)
-            if prices and decision.move in CHALLENGES:
-                intents.append(self._challenge(decision.move, claim, prices.fee))
-            if decision.move in CHALLENGES or claim.claim_id in sent:
+            claim, prices, decision = situation.claim, situation.prices, None
+            with contained(journal, "decide", claim.claim_id, head.time):
+                situation = replace(situation, purse=purse)
+                decision = decide(situation)
+                entries += self._if_changed(decision, situation)
+                if prices and decision.move in CHALLENGES:
+                    intents.append(self._challenge(decision.move, claim, prices.fee))
+            if (decision and decision.move in CHALLENGES) or claim.claim_id in sent:
                 paid = prices or Prices(Fraction(0), sent[claim.claim_id], 0)
-                proven = decision.reason == "invalid"
+                proven = decision is not None and decision.reason == "invalid"
+                rate = node.settings.fees.usdc_per_ether
                 purse = after_challenge(purse, situation.kappa, paid, rate, proven=proven)
         if entries:
-            self._journal.record(*entries)
+            journal.record(*entries)
         return intents
+
+    def _rank(self, it: Situation) -> tuple[bool, bool, int]:
+        """The budget goes to proof first, then to what can be sent, then by deadline."""
+        keys = (f"{move.value}:{it.claim.claim_id}" for move in CHALLENGES)
+        stalled = bool(confidence(it)) and any(map(self._journal.stalls.get, keys))
+        return is_withheld(it), stalled, it.claim.deadline or 0
 
     async def _situation(self, claim: ClaimRow, head: Header) -> Situation:
         kappa, verdict = self._journal.kappa_of(claim), self._journal.verdicts.get(claim.claim_id)

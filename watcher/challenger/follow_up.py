@@ -1,14 +1,18 @@
 """After the decision: file the proof where a claim is contested, and close what is due."""
 
+from collections.abc import Iterator
+
 from evidence.cid import cid_of
 from evidence.jurors import proof
 from evidence.rules import Judgement, Verdict
 from watcher.chain.events import State
+from watcher.challenger.budget import decided_challenge
 from watcher.challenger.decide import WITHHELD, stagger
 from watcher.challenger.situation import Policy, Situation
 from watcher.journal.rows import ClaimRow, KappaRow
 from watcher.node.intents import Intent, ending, evidence_uri, filing
 from watcher.node.node import Node
+from watcher.node.stalls import contained
 from watcher.records import from_json
 
 
@@ -21,24 +25,29 @@ class FollowUp:
         intents: list[Intent | None] = []
         public: list[str] = []
         for claim in claims:
-            kappa = self._journal.kappa_of(claim)
-            policy = Policy.of(self._node.settings, claim, kappa)
-            ours = claim.challenger == self._node.address
-            delay = stagger(claim.claim_id, self._node.address, policy.stagger_seconds)
-            # Work that any node could do waits for this node's turn.
-            lagged = now if ours else now - delay
-            if (ours or policy.trusted) and (cid := self._proof(claim, kappa, ours)):
-                # The bundle goes out with the proof, or its owner could unpublish it.
-                public += [cid, claim.cid]
-                filed = self._journal.filings.where(
-                    "claim_id = ? AND uri = ?", claim.claim_id, evidence_uri(cid)
-                )
-                if not filed and lagged >= (claim.challenged_at or 0):
-                    intents.append(filing(self._node.suite, claim, cid))
-            if ours or policy.protected or self._serves_others(claim, policy):
-                intents.append(ending(self._node.suite, claim, kappa, lagged))
+            with contained(self._journal, "follow-up", claim.claim_id, now):
+                intents += self._steps(claim, now, public)
         self._node.publisher.step(public)
         return [intent for intent in intents if intent]
+
+    def _steps(self, claim: ClaimRow, now: int, public: list[str]) -> Iterator[Intent | None]:
+        """Adds to `public` what must be published for this claim."""
+        kappa = self._journal.kappa_of(claim)
+        policy = Policy.of(self._node.settings, claim, kappa)
+        ours = claim.challenger == self._node.address
+        delay = stagger(claim.claim_id, self._node.address, policy.stagger_seconds)
+        # Work that any node could do waits for this node's turn.
+        lagged = now if ours else now - delay
+        if ours or policy.protected or self._serves_others(claim, policy):
+            yield ending(self._node.suite, claim, kappa, lagged)
+        if (ours or policy.trusted) and (cid := self._proof(claim, kappa, ours)):
+            # The bundle goes out with the proof, or its owner could unpublish it.
+            public += [cid, claim.cid]
+            filed = self._journal.filings.where(
+                "claim_id = ? AND uri = ?", claim.claim_id, evidence_uri(cid)
+            )
+            if not filed and lagged >= (claim.challenged_at or 0):
+                yield filing(self._node.suite, claim, cid)
 
     def _serves_others(self, claim: ClaimRow, policy: Policy) -> bool:
         """We spend no gas to help a claim through unless we found that it holds."""
@@ -63,8 +72,8 @@ class FollowUp:
         if known and known.judgement.verdict is Verdict.INVALID:
             return known.judgement
         # Evidence that appears after our challenge does not excuse its absence before.
-        decided = self._journal.decisions.get(claim.claim_id)
-        if ours and decided and decided.decision.reason == WITHHELD:
+        decided = decided_challenge(self._journal, claim.claim_id) if ours else None
+        if decided and decided.decision.reason == WITHHELD:
             then = from_json(decided.inputs, Situation).verdict
             return then.judgement if then else None
         return None

@@ -12,7 +12,7 @@ from evidence.rules import Case, Judgement, judge, unavailable
 from evidence.store import ContentStore
 from watcher.challenger.decide import NOT_FOUND, SOURCES_DOWN, WITHHELD
 
-# A slow network is given this many searches before its silence counts.
+# A source that flaps can miss a bundle and then pass a probe, but not this often in a row.
 SEARCHES_BEFORE_WITHHELD = 3
 FIRST_LOOK_SECONDS = 2.0
 PROBE_LASTS_SECONDS = 1.0
@@ -23,6 +23,8 @@ class Finding:
     judgement: Judgement
     data: bytes | None = None
     source: str | None = None
+    # Searches in a row, ending in this one, at which a source that works did not have the bundle.
+    denials: int = 0
 
 
 class Searcher:
@@ -32,9 +34,9 @@ class Searcher:
         self._probes: dict[str, tuple[float, asyncio.Task[list[str]]]] = {}
 
     async def search(
-        self, claim_id: Hash, case: Case, earlier: int, known: Sequence[str]
+        self, claim_id: Hash, case: Case, denials: int | None, known: Sequence[str]
     ) -> Finding:
-        """`earlier` counts failed searches. `known` is content that others have published."""
+        """`denials` is the last search's, if any. `known` is content that others have published."""
         if digest(case.claim, case.domain) != claim_id:
             detail = "The claim's fields do not hash to its id, so the endpoint garbled them."
             return Finding(unavailable("garbled-log", detail))
@@ -45,32 +47,33 @@ class Searcher:
             return await _judged(case, data, "journal")
         try:
             # A first look is brief, so that claims whose evidence hangs soon give up their turn.
-            async with asyncio.timeout(None if earlier else FIRST_LOOK_SECONDS):
+            async with asyncio.timeout(FIRST_LOOK_SECONDS if denials is None else None):
                 fetched = await self._store.fetch(cid)
         except TimeoutError:
             return Finding(unavailable(NOT_FOUND, "No source answered at once."))
         if fetched.data is not None:
             return await _judged(case, fetched.data, fetched.source)
-        return Finding(await self._explain(fetched.misses, earlier, known))
+        return await self._explain(fetched.misses, denials or 0, () if denials is None else known)
 
     def close(self) -> None:
         for _, probe in self._probes.values():
             probe.cancel()
 
-    async def _explain(
-        self, misses: dict[str, str], earlier: int, known: Sequence[str]
-    ) -> Judgement:
+    async def _explain(self, misses: dict[str, str], denials: int, known: Sequence[str]) -> Finding:
         said = "; ".join(f"{name}: {miss}" for name, miss in misses.items()) or "none is set"
         missing = f"No source has the bundle ({said})"
-        if earlier + 1 < SEARCHES_BEFORE_WITHHELD:
-            return unavailable(NOT_FOUND, f"{missing}.")
+        if not known:
+            return Finding(unavailable(NOT_FOUND, f"{missing}."))
         serving = {
             name for found in await asyncio.gather(*map(self._probe, known)) for name in found
         }
         # A source that was down or throttled a moment ago has said nothing about this bundle.
-        if witnesses := sorted(name for name in serving if _is_an_answer(misses[name])):
-            return unavailable(WITHHELD, f"{missing}, though {witnesses[0]} serves other content.")
-        return unavailable(SOURCES_DOWN, f"{missing}, and none shows that it works.")
+        if not (witnesses := sorted(name for name in serving if _is_an_answer(misses[name]))):
+            return Finding(unavailable(SOURCES_DOWN, f"{missing}, and none shows that it works."))
+        if (denials := denials + 1) < SEARCHES_BEFORE_WITHHELD:
+            return Finding(unavailable(NOT_FOUND, f"{missing}."), denials=denials)
+        detail = f"{missing}, though {witnesses[0]} serves other content."
+        return Finding(unavailable(WITHHELD, detail), denials=denials)
 
     def _probe(self, cid: str) -> asyncio.Future[list[str]]:
         """Searches that fail together share one probe."""

@@ -1,27 +1,35 @@
 """Keeps every claim's verdict up to date. Searches run in the background; only `step` writes."""
 
 import asyncio
+import resource
 from dataclasses import dataclass
 from math import inf
 
 import structlog
 
 from evidence.primitives import Hash
-from evidence.rules import Case, Verdict
-from watcher.challenger.decide import FRESH_SECONDS, WITHHELD
+from evidence.rules import Case, Verdict, unavailable
+from watcher.challenger.decide import FRESH_SECONDS, NOT_FOUND, SOURCES_DOWN, WITHHELD
 from watcher.challenger.search import Finding, Searcher
 from watcher.challenger.situation import withheld_margin
 from watcher.journal.entries import Judged
 from watcher.journal.rows import ClaimRow
 from watcher.node.backoff import Backoff
 from watcher.node.node import Node
-from watcher.text import short
+from watcher.node.stalls import contained
+from watcher.text import printable, short
 
 log = structlog.get_logger()
 
 # Each kind of search has its own room, so that no flood of one kind can starve another.
 ROOM = {"first": 128, "again": 64, "history": 8}
 LONGEST_REST = 30
+# A step looks at the closed claims among this many events, so a long history never slows one.
+HISTORY_EVENTS = 20_000
+_NO_VERDICT = f"""claim_id NOT IN (
+    SELECT claim_id FROM verdicts WHERE claim_id = claims.claim_id
+    AND json_extract(judgement, '$.reason') NOT IN ('{NOT_FOUND}', '{SOURCES_DOWN}')
+)"""
 
 
 @dataclass(frozen=True)
@@ -39,19 +47,22 @@ class Verifier:
         self._searcher = Searcher(node.store, node.journal.block)
         self._searches: dict[Hash, _Search] = {}
         self._backoff = Backoff(node.pause, LONGEST_REST)
+        self._room = _room(len(node.store.names))
+        self._denials: dict[Hash, int] = {}
         self._last_found: list[str] = []
         # Closed claims up to this event number have had their one search.
         self._history_done = 0
-        self._history_upto: int | None = None
 
     def step(self, claims: list[ClaimRow], now: int) -> None:
         """`claims` are the open ones."""
         self._record_findings()
         unsettled = [claim for claim in claims if not self._is_settled(claim)]
-        self._backoff.keep_only({claim.claim_id for claim in unsettled})
+        ids = {claim.claim_id for claim in unsettled}
+        self._backoff.keep_only(ids)
+        self._denials = {key: count for key, count in self._denials.items() if key in ids}
         idle = [claim for claim in unsettled if claim.claim_id not in self._searches]
         idle.sort(key=lambda it: (self._backoff.failed_at(it.claim_id), it.deadline or inf))
-        room = {kind: ROOM[kind] - self._running(kind) for kind in ROOM}
+        room = {kind: most - self._running(kind) for kind, most in self._room.items()}
         for claim in idle:
             kind = "again" if self._backoff.failures(claim.claim_id) else "first"
             rest = 2 * self._node.pause if self._is_near_deadline(claim, now) else inf
@@ -86,26 +97,35 @@ class Verifier:
     def _unjudged_history(self, most: int) -> list[ClaimRow]:
         """Claims that closed unseen. Their verdicts show what got through."""
         cursor = self._journal.cursor
-        if most <= 0 or cursor is None or self._history_upto == cursor.event_count:
+        if most <= 0 or cursor is None or self._history_done == cursor.event_count:
             return []
+        upto = min(self._history_done + HISTORY_EVENTS, cursor.event_count)
         found = self._journal.claims.where(
-            "number > ? AND NOT open AND claim_id NOT IN (SELECT claim_id FROM verdicts) "
-            "ORDER BY number LIMIT ?",
-            *(self._history_done, most),
+            f"number > ? AND number <= ? AND NOT open AND {_NO_VERDICT} ORDER BY number LIMIT ?",
+            *(self._history_done, upto, most),
         )
-        self._history_done = found[-1].number if found else cursor.event_count
-        self._history_upto = None if found else cursor.event_count
+        self._history_done = found[-1].number if len(found) == most else upto
         return [claim for claim in found if claim.claim_id not in self._searches]
 
     def _start(self, kind: str, claim: ClaimRow, now: int) -> None:
-        kappa, suite = self._journal.kappa_of(claim), self._node.suite
-        case = claim.case(kappa, suite.domain)
-        earlier = 1 if kind == "history" else self._backoff.failures(claim.claim_id)
-        known = [kappa.cid, suite.meta_evidence, *self._last_found]
-        task = asyncio.create_task(self._searcher.search(claim.claim_id, case, earlier, known))
-        if kind != "history":
-            task.add_done_callback(lambda _: self._node.wake.set())
-        self._searches[claim.claim_id] = _Search(kind, case, now, task)
+        with contained(self._journal, "search", claim.claim_id, now):
+            kappa, suite = self._journal.kappa_of(claim), self._node.suite
+            case = claim.case(kappa, suite.domain)
+            denials = None if kind == "first" else self._denials.get(claim.claim_id, 0)
+            known = [] if kind == "history" else [kappa.cid, suite.meta_evidence, *self._last_found]
+            task = asyncio.create_task(self._search(claim.claim_id, case, denials, known))
+            if kind != "history":
+                task.add_done_callback(lambda _: self._node.wake.set())
+            self._searches[claim.claim_id] = _Search(kind, case, now, task)
+
+    async def _search(
+        self, claim_id: Hash, case: Case, denials: int | None, known: list[str]
+    ) -> Finding:
+        try:
+            return await self._searcher.search(claim_id, case, denials, known)
+        except Exception as error:
+            detail = f"The search failed: {printable(repr(error), 200)}."
+            return Finding(unavailable("internal-error", detail))
 
     def _record_findings(self) -> None:
         entries, blocks = [], []
@@ -119,6 +139,7 @@ class Verifier:
             ):
                 continue
             self._backoff.fail(claim_id)
+            self._denials[claim_id] = finding.denials
             entry = Judged(claim_id, search.started, finding.judgement, finding.source)
             if self._is_news(entry, claim):
                 entries.append(entry)
@@ -143,3 +164,10 @@ class Verifier:
                 or not self._is_near_deadline(claim, known.time)
             )
         )
+
+
+def _room(sources: int) -> dict[str, int]:
+    """A search holds a socket for each source. Half of the files that we may open stay free."""
+    limit, wanted = resource.getrlimit(resource.RLIMIT_NOFILE)[0], sum(ROOM.values())
+    searches = wanted if limit < 0 else min(wanted, limit // 2 // max(1, sources))
+    return {kind: max(1, most * searches // wanted) for kind, most in ROOM.items()}

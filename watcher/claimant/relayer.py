@@ -15,7 +15,7 @@ from watcher.journal.rows import ClaimRow
 from watcher.node.intents import Intent, collections, filing
 from watcher.node.lookup import read_fee
 from watcher.node.node import Node
-from watcher.node.stalls import report
+from watcher.node.stalls import contained, report
 
 
 class Relayer:
@@ -36,12 +36,14 @@ class Relayer:
         intents: list[Intent | None] = []
         for request in live:
             claim = self._journal.claims.get(request.claim_id)
-            try:
-                intents.append(await self._step(request, claim, head.time))
-            except (RefusedError, RevertedError) as error:
-                self._stall(request, "quote", f"The arbitrator gives no price: {error}", head.time)
-            if claim and claim.state is State.ESCALATED:
-                intents.append(self._filing(claim))
+            with contained(self._journal, "carry", request.claim_id, head.time):
+                try:
+                    intents.append(await self._step(request, claim, head.time))
+                except (RefusedError, RevertedError) as error:
+                    reason = f"The arbitrator gives no price: {error}"
+                    self._stall(request, "quote", reason, head.time)
+                if claim and claim.state is State.ESCALATED:
+                    intents.append(self._filing(claim))
         self._proofs = {
             it.claim_id: self._proofs[it.claim_id] for it in live if it.claim_id in self._proofs
         }

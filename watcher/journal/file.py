@@ -81,6 +81,8 @@ def connect(path: Path, *, write: bool) -> Database:
             db.enable_wal()
             db.execute("PRAGMA synchronous = FULL")
     except sqlite3.Error as error:
+        if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
+            raise _unwritten(error) from error
         raise InputError(
             f"{path} cannot be opened as a journal: {error}. "
             "Restore a backup, or set `journal` to another path."
@@ -110,10 +112,26 @@ def transaction(db: Database) -> Iterator[None]:
             if db.conn.in_transaction:
                 db.conn.execute("ROLLBACK")
     except sqlite3.DatabaseError as error:
+        raise _unwritten(error) from error
+
+
+@contextmanager
+def guarded(path: Path) -> Iterator[None]:
+    """Damage can show in any query, long after the file was opened."""
+    try:
+        yield
+    except sqlite3.DatabaseError as error:
         raise JournalError(
-            f"The journal could not be written: {error}. Nothing recorded is lost. "
-            "Free some disk space or run `recourse journal check`, then start again."
+            f"{path} could not be read: {error}. Restore a backup, or move the file away: "
+            "a new journal finds every open bond on the chain."
         ) from error
+
+
+def _unwritten(error: sqlite3.Error) -> JournalError:
+    return JournalError(
+        f"The journal could not be written: {error}. Nothing recorded is lost. "
+        "Free some disk space or run `recourse journal check`, then start again."
+    )
 
 
 def _check_format(db: Database, path: Path, write: bool) -> None:

@@ -1,7 +1,7 @@
 """The journal. Entries, projections and cursor change together or not at all."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, closing, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Self
@@ -38,6 +38,7 @@ class Journal(Projections):
             raise InputError(f"There is no journal at {path}. Run `recourse watch` first.")
         with ExitStack() as stack:
             stack.enter_context(file.lock(path))
+            stack.enter_context(file.guarded(path))
             db = file.connect(path, write=True)
             stack.callback(db.close)
             journal = cls(db)
@@ -52,15 +53,12 @@ class Journal(Projections):
     @contextmanager
     def read(cls, path: Path) -> Iterator[Self]:
         """One consistent view, which a running node neither disturbs nor waits for."""
-        db = file.connect(path, write=False)
-        try:
+        with file.guarded(path), closing(file.connect(path, write=False)) as db:
             db.conn.execute("BEGIN")
             journal = cls(db)
             if journal._missing_tables():
                 raise InputError(f"{path} lacks some tables. Run `recourse journal rebuild`.")
             yield journal
-        finally:
-            db.close()
 
     @property
     def deployment(self) -> Deployment:
@@ -75,6 +73,8 @@ class Journal(Projections):
         with file.transaction(self.db):
             self.log.append_events(events)
             self.apply_events(events)
+            if events:  # A checkpoint in or after their first block had not counted them.
+                self.checkpoints.delete("block >= ?", events[0][0].block_number)
             self.checkpoints.put([cursor])
             newest = f"SELECT block FROM checkpoints ORDER BY block DESC LIMIT {KEPT_CHECKPOINTS}"
             self.checkpoints.delete(f"block NOT IN ({newest})")

@@ -5,9 +5,12 @@ step in which its events are folded, and is never wanted again merely because th
 """
 
 from collections import Counter
+from collections.abc import Container
+from contextlib import suppress
 from itertools import groupby
 
-from evidence.primitives import Address
+from evidence.primitives import Address, Hash
+from watcher.chain.errors import RefusedError
 from watcher.chain.results import Header, Receipt
 from watcher.chain.rpc import Rpc
 from watcher.journal.entries import Fate, Resolved
@@ -15,7 +18,8 @@ from watcher.journal.journal import Journal
 from watcher.journal.rows import TransactionRow
 
 # A receipt may lag its block. After this many looks, another user of the key took the nonce.
-LOOKS = 5
+# There is haste only if what we sent is still wanted.
+LOOKS = {True: 5, False: 40}
 
 
 class Confirmations:
@@ -31,36 +35,41 @@ class Confirmations:
         own = (sent for sent in self._journal.pending() if sent.sender == self._address)
         return [list(attempts) for _, attempts in groupby(own, key=lambda sent: sent.nonce)]
 
-    async def update(self, head: Header) -> list[Resolved]:
+    async def update(
+        self, head: Header, wanted: Container[str]
+    ) -> list[tuple[TransactionRow, Fate]]:
+        """Records and returns the fates that are new. `wanted` holds the keys of intents."""
         if not (in_flight := self.in_flight()):
+            self.mined_nonces = 0
             return []
         self.mined_nonces = await self._rpc.nonce(self._address, head.hash)
-        resolved: list[Resolved] = []
+        blocks = {head.number: head.hash}
+        resolved: list[tuple[TransactionRow, Resolved]] = []
         try:
-            for attempts in in_flight:
-                if attempts[0].nonce < self.mined_nonces:
-                    resolved += await self._resolve(attempts, head)
+            for attempts in (it for it in in_flight if it[0].nonce < self.mined_nonces):
+                nonce, receipt = attempts[0].nonce, await self._receipt(attempts, head, blocks)
+                self._looks[nonce] += 1
+                if receipt or self._looks[nonce] >= LOOKS[attempts[0].key in wanted]:
+                    del self._looks[nonce]
+                    resolved += [(sent, _outcome(sent, receipt, head)) for sent in attempts]
         finally:
             if resolved:
-                self._journal.record(*resolved)
-        return resolved
+                self._journal.record(*(outcome for _, outcome in resolved))
+        return [(sent, outcome.fate) for sent, outcome in resolved]
 
-    async def _resolve(self, attempts: list[TransactionRow], head: Header) -> list[Resolved]:
-        nonce, receipt = attempts[0].nonce, await self._receipt(attempts, head)
-        self._looks[nonce] += 1
-        if receipt is None and self._looks[nonce] < LOOKS:
-            return []
-        del self._looks[nonce]
-        return [_outcome(sent, receipt, head) for sent in attempts]
-
-    async def _receipt(self, attempts: list[TransactionRow], head: Header) -> Receipt | None:
+    async def _receipt(
+        self, attempts: list[TransactionRow], head: Header, blocks: dict[int, Hash]
+    ) -> Receipt | None:
         for sent in reversed(attempts):
-            receipt = await self._rpc.receipt(sent.hash)
-            if receipt and receipt.transaction_hash == sent.hash:
-                number = receipt.block_number
-                block = head if number >= head.number else await self._rpc.header(number)
-                if block.hash == receipt.block_hash:
-                    return receipt
+            # A node that is still indexing refuses, where others answer null.
+            with suppress(RefusedError):
+                receipt = await self._rpc.receipt(sent.hash)
+                if receipt and receipt.transaction_hash == sent.hash:
+                    number = min(receipt.block_number, head.number)
+                    if number not in blocks:
+                        blocks[number] = (await self._rpc.header(number)).hash
+                    if blocks[number] == receipt.block_hash:
+                        return receipt
         return None
 
 

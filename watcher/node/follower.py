@@ -6,26 +6,25 @@ contracts' own.
 """
 
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from contextlib import aclosing
+from itertools import groupby, pairwise
 
 import structlog
 
-from evidence.primitives import Hash
 from watcher.chain.decode import decode
-from watcher.chain.errors import InconsistentError, RefusedError, RpcError
+from watcher.chain.errors import InconsistentError, RpcError, UnreachableError
 from watcher.chain.results import Header, Log
 from watcher.chain.rpc import Rpc
 from watcher.journal.journal import Journal, checkpoint_at
 from watcher.journal.log import Logged
 from watcher.journal.rows import Checkpoint
+from watcher.node.ancestry import UNSETTLED_BLOCKS, Ancestry
+from watcher.node.pages import Pages
 
 log = structlog.get_logger()
 
-# Near the head, one answer can mix two forks, so each of its blocks is checked.
-UNSETTLED_BLOCKS = 32
-# A page of about this many logs keeps memory flat, however busy the history.
-PAGE_LOGS = 4000
-FIRST_RANGE = 100
+# When this many readings in a row do not add up, the fault may lie in what was read earlier.
+STRIKES = 4
 
 
 class Follower:
@@ -33,44 +32,59 @@ class Follower:
         self.head: Header | None = None
         self.reorgs = 0
         self.gaps = 0
+        # Times that part of the journal was taken back, for a reorg or to be read again.
+        self.rewinds = 0
         self._rpc = rpc
         self._journal = journal
         self._deployment = journal.deployment
         self._addresses = [contract.address for contract in self._deployment.contracts]
-        self._max_range = max_range
-        self._range = min(FIRST_RANGE, max_range)
+        self._ancestry = Ancestry(rpc)
+        self._pages = Pages(rpc, self._addresses, max_range)
         # How far pages have been read. Unlike the cursor it is unproven, and so not stored.
         self._scanned: int | None = None
+        # A cursor at the head is not enough: an answer may have stopped in the middle of it.
+        self._in_step_at: str | None = None
+        self._strikes = 0
+        self._rechecked_at = 0
+        self._started_over = False
 
     async def sync(self) -> Header:
         """Brings the journal to the head and returns it. A failure keeps the progress made."""
         try:
             return await self._sync()
-        except InconsistentError:
-            self._scanned = None
-            self._rpc.pool.rotate()
+        except RpcError as error:
+            if isinstance(error, InconsistentError):
+                self._scanned = None
+            if not isinstance(error, UnreachableError):
+                self._rpc.pool.rotate()
             raise
+
+    def read_again(self, block: int, time: int) -> None:
+        """Takes back this block and all after it, because an endpoint told it wrongly."""
+        self._rewind(next((it for it in self._places() if it.block < block), None), time)
+        self.gaps += 1
+        log.warning("reading again", from_block=block)
 
     async def _sync(self) -> Header:
         head = await self._rpc.header()
+        self._ancestry.learn(head)
         cursor = self._journal.cursor
         if cursor and head.number < cursor.block:
             raise InconsistentError(
                 f"The endpoint is at block {head.number}, behind the journal's {cursor.block}"
             )
         self.head = head
-        if cursor and cursor.hash == head.hash:
+        if cursor and cursor.hash == head.hash == self._in_step_at:
             return head
-        if cursor and not await self._is_on_chain(cursor.block, cursor.hash, head):
-            await self._retract(head)
+        await self._follow_reorg(head)
 
         count = await self._rpc.read(self._deployment.registry.call("eventCount"), head.hash)
-        while self._count < count:
-            await self._read_page(head)
+        if self._count < count:
+            await self._catch_up(head, count)
         if self._count != count:
-            raise InconsistentError(f"The chain has {count} events, and the journal {self._count}")
+            raise self._gap(f"The chain has {count} events, and the journal {self._count}")
         self._journal.advance([], Checkpoint(head.number, head.hash, head.time, count))
-        self._scanned = None
+        self._scanned, self._strikes, self._in_step_at = None, 0, head.hash
         return head
 
     @property
@@ -78,83 +92,87 @@ class Follower:
         cursor = self._journal.cursor
         return cursor.event_count if cursor else 0
 
-    async def _read_page(self, head: Header) -> None:
-        cursor = self._journal.cursor
-        # The cursor's own block is read again: an answer may have stopped in the middle of it.
-        start = cursor.block if cursor else self._deployment.block
+    async def _catch_up(self, head: Header, count: int) -> None:
+        # The cursor's own block is read again. After repeated gaps, so is all since the last
+        # event, in case a stale count let the cursor pass one.
+        doubt = self._strikes and self._strikes % STRIKES == 0
+        place = next(self._event_places(), None) if doubt else self._journal.cursor
+        start = place.block if place else self._deployment.block
         first = start if self._scanned is None else self._scanned + 1
         if first > head.number:
-            raise self._gap()
-        last, logs = await self._fetch(first, head.number)
+            return
+        async with aclosing(self._pages.read(first, head.number)) as pages:
+            async for last, logs in pages:
+                wanted = [entry for entry in logs if start <= entry.block_number <= last]
+                events, complete = next_events(wanted, self._addresses, self._count)
+                if events:
+                    await self._accept(events, head)
+                if not complete:
+                    raise self._gap(f"Event {self._count + 1} is missing from the answer")
+                self._scanned = last
+                if self._count >= count:
+                    break
 
-        wanted = [entry for entry in logs if start <= entry.block_number <= last]
-        events, complete = next_events(wanted, self._addresses, self._count)
-        if events:
-            await self._require_on_chain(cursor, events, head)
-            self._journal.advance(events, checkpoint_at(events[-1]))
-        if not complete:
-            raise self._gap()
-        self._scanned = last
-
-    async def _fetch(self, first: int, head: int) -> tuple[int, list[Log]]:
-        """Any failure may be a limit on size, however it is worded, so each halves the range."""
-        while True:
-            span = min(self._range, head - first + 1)
-            try:
-                logs = await self._rpc.logs(self._addresses, first, first + span - 1)
-            except RpcError as error:
-                self._range = max(1, span // 2)
-                if span == 1 or not isinstance(error, RefusedError):
-                    raise
-                continue
-            if len(logs) > PAGE_LOGS:
-                self._range = max(1, span * PAGE_LOGS // len(logs))
-            elif span == self._range:
-                self._range = min(span + span // 4 + 1, self._max_range)
-            return first + span - 1, logs
-
-    def _gap(self) -> InconsistentError:
-        self.gaps += 1
-        # Some endpoints cut a large answer short without saying so.
-        self._range = max(1, self._range // 2)
-        return InconsistentError(f"Event {self._count + 1} is missing from the endpoint's answer")
-
-    async def _require_on_chain(
-        self, cursor: Checkpoint | None, events: list[Logged], head: Header
-    ) -> None:
+    async def _accept(self, events: list[Logged], head: Header) -> None:
         """The cursor is checked again, in case of a reorg while the logs were being read."""
         recent = min(head.number - UNSETTLED_BLOCKS, events[-1][0].block_number)
         blocks = {(it.block_number, it.block_hash) for it, _ in events if it.block_number >= recent}
-        if cursor:
+        if cursor := self._journal.cursor:
             blocks.add((cursor.block, cursor.hash))
         for number, block_hash in sorted(blocks, reverse=True):
-            if not await self._is_on_chain(number, block_hash, head):
+            if not await self._ancestry.has(head, number, block_hash):
                 raise InconsistentError(f"Block {number} changed while it was being read")
+        if not _is_in_order(events, head):
+            raise self._gap("The answer's events disagree about their blocks")
+        try:
+            self._journal.advance(events, checkpoint_at(events[-1]))
+        except LookupError:
+            # Either these are garbled, or the event that they refer to was.
+            if self._strikes >= 2 * STRIKES and not self._started_over:
+                self._started_over = True
+                self.read_again(0, head.time)
+            raise self._gap("An event concerns a claim or κ that was never seen") from None
+        self._strikes = 0
 
-    async def _is_on_chain(self, number: int, block_hash: Hash, head: Header) -> bool:
-        if number >= head.number - 1:
-            return block_hash == (head.hash if number == head.number else head.parent)
-        return block_hash == (await self._rpc.header(number)).hash
+    def _gap(self, what: str) -> InconsistentError:
+        self.gaps += 1
+        self._strikes += 1
+        # Some endpoints cut a large answer short without saying so.
+        self._pages.narrow()
+        return InconsistentError(what)
 
-    async def _retract(self, head: Header) -> None:
-        ancestor = None
-        for candidate in self._places_to_resume():
-            if await self._is_on_chain(candidate.block, candidate.hash, head):
-                ancestor = candidate
-                break
-        self._journal.retract(ancestor, head.time)
-        self.reorgs += 1
-        self._scanned = None
-        log.warning("reorg", back_to=ancestor.block if ancestor else "the start")
+    async def _follow_reorg(self, head: Header) -> None:
+        """Now and then the last event is checked too: old blocks have no proof by parent links."""
+        if (cursor := self._journal.cursor) is None:
+            return
+        recheck = self._strikes >= STRIKES or head.number >= self._rechecked_at + UNSETTLED_BLOCKS
+        last_event = next(self._event_places(), None) if recheck else None
+        for place in filter(None, (last_event, cursor)):
+            if not await self._ancestry.has(head, place.block, place.hash):
+                older = (it for it in self._places() if it.block < place.block)
+                ancestor = await self._ancestry.newest(head, older)
+                self._rewind(ancestor, head.time)
+                self.reorgs += 1
+                log.warning("reorg", back_to=ancestor.block if ancestor else "the start")
+                return
+        if recheck:
+            self._rechecked_at = head.number
 
-    def _places_to_resume(self) -> Iterator[Checkpoint]:
-        """Newest first: recent checkpoints, then the last event of every older block."""
+    def _rewind(self, ancestor: Checkpoint | None, time: int) -> None:
+        self._journal.retract(ancestor, time)
+        self._scanned = self._in_step_at = None
+        self.rewinds += 1
+
+    def _places(self) -> Iterator[Checkpoint]:
+        """Where reading can resume, newest first: recent checkpoints, then older events."""
         kept = self._journal.checkpoints.where("1 ORDER BY block DESC")
         yield from kept
-        older = map(checkpoint_at, self._journal.log.events(newest_first=True))
-        for block, in_block in groupby(older, key=lambda place: place.block):
-            if block < kept[-1].block:
-                yield next(in_block)
+        yield from (place for place in self._event_places() if place.block < kept[-1].block)
+
+    def _event_places(self) -> Iterator[Checkpoint]:
+        """The last event of each block, newest first."""
+        places = map(checkpoint_at, self._journal.log.events(newest_first=True))
+        return (next(same) for _, same in groupby(places, key=lambda place: place.block))
 
 
 def next_events(
@@ -171,7 +189,14 @@ def next_events(
                 disputed.add(event.stamp.number)
     run: list[Logged] = []
     while (count := count + 1) in numbered and count not in disputed:
-        if run and numbered[count][0].block_number < run[-1][0].block_number:
-            break
         run.append(numbered[count])
     return run, len(run) == len(numbered)
+
+
+def _is_in_order(events: list[Logged], head: Header) -> bool:
+    """A block has one number and one time, and both only go forward. Deadlines rest on them."""
+    blocks = [(it.block_number, event.stamp.time, it.block_hash) for it, event in events]
+    return all(
+        this == after or (this[0] < after[0] and this[1] <= after[1] and this[2] != after[2])
+        for this, after in pairwise([*blocks, (head.number, head.time, head.hash)])
+    )

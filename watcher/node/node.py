@@ -26,8 +26,8 @@ from watcher.node.sender import Sender
 
 log = structlog.get_logger()
 
-# An endpoint whose head stands still for this many polls may be stuck, so the next gets a turn.
-STUCK_POLLS = 24
+# An endpoint whose head stands still or crawls gives no error, so they are compared this often.
+COMPARE_POLLS = 24
 
 
 class Role(Protocol):
@@ -66,8 +66,8 @@ class Node:
         self.tried_at = time.monotonic()
         self.stepped_at: float | None = None
         self._checked = False
-        self._head: Header | None = None
-        self._head_moved_at = time.monotonic()
+        self._compared_at = time.monotonic()
+        self._rewinds = 0
 
     async def run(self, role: Role) -> None:
         """Until cancelled. Every write is a transaction, so any moment is a safe one to stop."""
@@ -87,13 +87,16 @@ class Node:
                     await self.wake.wait()
 
     async def step(self, role: Role) -> None:
-        reorgs = self.follower.reorgs
+        if time.monotonic() > self._compared_at + COMPARE_POLLS * self.pause:
+            await self.rpc.pool.prefer_fresh()
+            self._compared_at = time.monotonic()
         head = await self.follower.sync()
-        self._notice_stuck_head(head)
-        mined = self.sender and await self.sender.confirm(head)
+        if self.funds and (self._rewinds != self.follower.rewinds or self.journal.pending()):
+            self._rewinds = self.follower.rewinds
+            self.funds.expire()
+        if self.sender:
+            await self.sender.confirm(head)
         if self.funds:
-            if mined or self.follower.reorgs != reorgs:
-                self.funds.expire()
             await self.funds.recent(head)
         if not self._checked:
             await role.check(head)
@@ -103,14 +106,6 @@ class Node:
         if self.sender and await self.sender.send(intents, head):
             self.wake.set()
         self.stepped_at = time.monotonic()
-
-    def _notice_stuck_head(self, head: Header) -> None:
-        now = time.monotonic()
-        if head != self._head:
-            self._head, self._head_moved_at = head, now
-        elif now - self._head_moved_at > STUCK_POLLS * self.pause:
-            self._head_moved_at = now
-            self.rpc.pool.rotate()
 
 
 @asynccontextmanager

@@ -1,0 +1,158 @@
+"""The results of `recourse simulate`, for people."""
+
+from collections.abc import Iterator, Sequence
+from fractions import Fraction
+
+from watcher.cli.output import table, usdc
+from watcher.config.settings import USDC
+from watcher.simulation.adversaries import Adversaries
+from watcher.simulation.baselines import BASELINE, Baselines
+from watcher.simulation.bonds import Bonds
+from watcher.simulation.charts import AXIS_LABELS
+from watcher.simulation.deterrence import Deterrence
+from watcher.simulation.routing import Routing, papers_route
+from watcher.simulation.sampling import Interval, share
+from watcher.simulation.sizing import Pool, Traffic
+from watcher.text import decimal
+
+
+def baselines(found: Baselines) -> Iterator[str]:
+    yield from _section(
+        f"USDC a trace, the mean of {found.traces}, at approval rate {found.approval_rate:g}",
+        ("System", "Gross", "Recovered", "Covered", "Uncompensated", "Autonomy"),
+        [
+            (
+                name,
+                *_whole(it.gross, it.recovered, it.covered, it.uncompensated),
+                f"{it.autonomy:.0%}",
+            )
+            for name, it in found.systems.items()
+        ],
+    )
+    yield from _section(
+        "Uncompensated harm by approval rate",
+        ("System", *(f"{it.approval_rate:g}" for it in found.sweep)),
+        [
+            (name, *_whole(*(it.systems[name].uncompensated for it in found.sweep)))
+            for name in found.systems
+        ],
+    )
+    yield f"Recourse leaves {_percent(found.reduction)} less than {BASELINE} (paired, 95%)."
+    yield f"Payouts alone, on the same actions, give {_percent(found.reduction_by_payouts)}."
+
+
+def routing(found: Routing) -> Iterator[str]:
+    rows = [
+        (name, route, papers_route(name), ", ".join(found.failed_predicates[name]))
+        for name, route in found.routes.items()
+    ]
+    yield from table([("Fault", "Route", "The paper's", "Failed predicates"), *rows])
+    yield ""
+    refused = found.actions - found.admitted
+    yield from _section(
+        f"Of {found.actions:,} actions, {found.admitted:,} were admitted",
+        ("Reason", "Actions", "Of those refused"),
+        [(it, f"{n:,}", f"{share(n, refused):.0%}") for it, n in found.refusals.items()],
+    )
+
+
+def adversaries(found: Adversaries) -> Iterator[str]:
+    yield from _section(
+        "The paper's adversaries, in USDC a trace",
+        (
+            "Adversary",
+            "False accepted",
+            "Honest rejected",
+            "Uncompensated",
+            "Shortfall",
+            "Overpaid",
+        ),
+        [
+            (
+                name,
+                f"{it.false_accepted:.2f}",
+                f"{it.honest_rejected:.2f}",
+                *_whole(it.uncompensated, it.shortfall, it.overpaid),
+            )
+            for name, it in found.adversaries.items()
+        ],
+    )
+    yield from _section(
+        "USDC gained over honest claims on ten jobs, against a watcher with default settings",
+        ("Strategy", "Attacker", "± 95%", "Watcher", "Pool", "Customer", "Attacker if protected"),
+        [
+            (
+                name,
+                *_whole(it.attacker, it.margin, it.watcher, it.pool, it.customer),
+                *_whole(found.protected[name].attacker),
+            )
+            for name, it in found.strategies.items()
+        ],
+    )
+    for axis, points in found.sweeps.items():
+        cells = {name: [it.strategies[name] for it in points] for name in found.strategies}
+        yield from _section(
+            f"Attacker / watcher, by {AXIS_LABELS[axis]}",
+            ("Strategy", *(f"{it.value:g}" for it in points)),
+            [
+                (name, *(" / ".join(_whole(it.attacker, it.watcher)) for it in row))
+                for name, row in cells.items()
+            ],
+        )
+    winners = [name for name, it in found.strategies.items() if it.attacker > it.margin]
+    yield f"These profit against the default settings: {', '.join(winners) or 'none'}."
+
+
+def bonds(found: Bonds) -> Iterator[str]:
+    yield from _section(
+        "Uncompensated harm in USDC a trace, by collateral as a multiple of the cap",
+        ("Multiple", "One at a time", "All at once", "Utilization", "Actions admitted"),
+        [
+            (
+                f"{it.multiplier:g}",
+                *_whole(it.uncompensated, it.uncompensated_at_once),
+                f"{it.utilization:.2f}",
+                str(it.admissible),
+            )
+            for it in found.multipliers
+        ],
+    )
+    yield from _section(
+        "Shortfall in USDC a burst, with collateral of ten times the cap",
+        ("Burst", "Workload's losses", "Losses at the cap"),
+        [(str(it.size), *_whole(it.shortfall, it.shortfall_at_cap)) for it in found.bursts],
+    )
+
+
+def size(pool: Pool, stakes: Deterrence, traffic: Traffic) -> Iterator[str]:
+    rate = decimal(traffic.actions_per_day * traffic.failure_rate)
+    yield f"Claims a day: {rate}, in bursts of {traffic.burst:,}."
+    yield f"Collateral: {usdc(pool.collateral)}"
+    yield f"  {pool.shortfall_chance:.3%} of {pool.simulated_bursts:,} bursts met a shortfall."
+    yield f"Dispute bond: {usdc(stakes.dispute_bond)}"
+    yield f"Assertion bond: {usdc(stakes.assertion_bond) if stakes.assertion_bond else 'none'}"
+    bounds = {
+        "A challenge on proof pays": stakes.watching,
+        "A challenge for withheld evidence pays": stakes.withheld,
+        "A false claim at the cap loses": stakes.cheating,
+        "Disputing an honest claim pays": stakes.griefing,
+    }
+    yield from table([(k, f"from {usdc(v)}" if v else "never") for k, v in bounds.items()], "  ")
+    yield f"Each of a watcher's two budgets: {usdc(stakes.budget)}"
+    yield "  Using that up with decoy claims costs a cheat more than the pool holds."
+    yield from (f"Warning: {warning}" for warning in (*pool.warnings, *stakes.warnings))
+
+
+def _section(title: str, head: Sequence[str], rows: Sequence[Sequence[str]]) -> list[str]:
+    """Names to the left and numbers to the right."""
+    widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
+    aligned = [(row[0], *map(str.rjust, row[1:], widths[1:])) for row in (head, *rows)]
+    return [f"{title}:", *table(aligned, "  "), ""]
+
+
+def _whole(*amounts: int) -> list[str]:
+    return [f"{round(Fraction(amount, USDC)):,}" for amount in amounts]
+
+
+def _percent(found: Interval) -> str:
+    return f"{found.mean:.1%} ± {100 * found.margin:.1f}"

@@ -1,0 +1,1 @@
+"""Seeded experiments on the product's own rules and decisions. They need no chain."""

@@ -1,0 +1,82 @@
+"""The assertion bonds at which watching pays, and cheating and griefing do not. Exact."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from fractions import Fraction
+from math import floor
+
+from evidence.money import format_usdc
+from evidence.primitives import Wide
+from watcher.challenger.threshold import odds
+from watcher.config.settings import WatchSettings
+from watcher.records import Record
+
+LARGEST_BOND = 2**96 - 1  # that the registry takes
+
+
+@dataclass(frozen=True)
+class Court:
+    dispute_bond: int
+    burn: Fraction
+    fee: int
+    cost: int  # a watcher's, for one challenge
+    error: Fraction
+
+
+class Deterrence(Record, frozen=True):
+    """Bounds on the assertion bond. None where no bond would do, or for `griefing`, any."""
+
+    dispute_bond: Wide
+    watching: Wide | None  # the least at which a challenge on proof pays
+    withheld: Wide | None  # the least at which one for withheld evidence does
+    cheating: Wide | None  # the least at which a false claim at the cap loses
+    griefing: Wide | None  # the least at which an operator gains by disputing an honest one
+    assertion_bond: Wide | None  # the least that meets all four
+    budget: Wide  # a watcher's, so that using it up costs a cheat more than the pool holds
+    warnings: list[str]
+
+
+def size_bonds(cap: int, collateral: int, court: Court) -> Deterrence:
+    dispute, error, defaults = court.dispute_bond, court.error, WatchSettings()
+
+    def pays(p: Fraction, cost: int, stake: int = 0) -> Callable[[int], bool]:
+        return lambda bond: p > odds(bond, dispute, court.burn, court.fee, cost, stake).p_star
+
+    burned = floor(court.burn * dispute)
+    cheats_prize = error * (cap + dispute - burned)
+    watching = _least(dispute, pays(min(1 - error, Fraction(defaults.p_invalid)), court.cost))
+    withheld = _least(dispute, pays(min(1 - error, Fraction(defaults.p_withheld)), court.cost))
+    cheating = _least(dispute, lambda bond: (1 - error) * (bond + court.fee) > cheats_prize)
+    griefing = _least(dispute, pays(error, 0, cap))
+
+    bond = max(watching, withheld, cheating) if watching and withheld and cheating else None
+    if bond and griefing and bond >= griefing:
+        bond = None
+    # A larger assertion bond is no help here: decoys can go under a κ with matched bonds.
+    budget = collateral + dispute + court.fee
+
+    warnings = []
+    if bond is None:
+        warnings.append("No assertion bond does it all. Raise --dispute-bond, or change the forum.")
+    if error * cap > burned + court.fee:
+        warnings.append(
+            "A cheat who disputes its own claim risks only the burn and the fee, and profits "
+            "from this forum's errors whatever the assertion bond. Raise --dispute-bond."
+        )
+    if dispute + court.fee > defaults.withheld_budget:
+        warnings.append(
+            f"One challenge risks {format_usdc(dispute + court.fee)} USDC, more than the default "
+            "watch.withheld_budget. Watchers who keep that let every withheld claim through."
+        )
+    return Deterrence(dispute, watching, withheld, cheating, griefing, bond, budget, warnings)
+
+
+def _least(low: int, holds: Callable[[int], bool]) -> int | None:
+    """For a condition that stays true once it is. `bisect` takes no range as long as this."""
+    high = LARGEST_BOND
+    if not holds(high):
+        return None
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (low, middle) if holds(middle) else (middle + 1, high)
+    return low

@@ -1,0 +1,1 @@
+"""Questions about past claims: audit, re-judge and backtest."""

@@ -1,0 +1,90 @@
+"""What a replay reads. Once it is open, nothing touches the network."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+
+from evidence.errors import InputError
+from evidence.primitives import Hash
+from watcher.journal.entries import Entry
+from watcher.journal.journal import Journal
+from watcher.journal.rows import ClaimRow, KappaRow
+from watcher.records import Record
+from watcher.replay.scope import Scope
+
+# Told what is being done, how much of it is done, and how much there is.
+Progress = Callable[[str, int, int], None]
+
+
+class Source(Record, frozen=True):
+    """Enough to ask the same question again. `block` and `time` are where the history ends."""
+
+    chain_id: int
+    registry: str
+    block: int
+    time: int
+    scope: Scope
+
+
+@dataclass(frozen=True)
+class History:
+    journal: Journal
+    # A node's own journal: the one record of what could be known, and when.
+    witness: Journal | None
+    scope: Scope
+    progress: Progress = lambda *_: None
+
+    @property
+    def source(self) -> Source:
+        suite, cursor = self.journal.deployment, self.journal.cursor
+        block, time = (cursor.block, cursor.time) if cursor else (suite.block, 0)
+        return Source(suite.chain_id, suite.addresses.claims, block, time, self.scope)
+
+    def check_scope(self) -> None:
+        """A mistyped id must not pass for a clean record."""
+        contract_id, start = self.scope.contract_id, self.scope.claim_id
+        if contract_id and not self.journal.kappas.get(contract_id):
+            raise InputError(f"This history has no κ {contract_id}. Check --kappa.")
+        if start:
+            found = self.journal.claims.where(
+                "claim_id BETWEEN ? AND ? LIMIT 2", start, f"{start}g"
+            )
+            if len(found) > 1:
+                raise InputError(f"Several claims start with {start}. Give more of the id.")
+            if not found:
+                raise InputError(f"This history has no claim {start}. Check --claim.")
+
+    def claims(self, doing: str) -> Iterator[ClaimRow]:
+        """Those in scope, oldest first."""
+        (total,) = self.journal.db.execute("SELECT count(*) FROM claims").fetchone()
+        for done, claim in enumerate(self.journal.claims.stream("1 ORDER BY number")):
+            self.progress(doing, done, total)
+            if self.scope.has(claim):
+                yield claim
+
+    def kappa_of(self, claim: ClaimRow) -> KappaRow:
+        if claim.contract_id not in self._kappas:
+            self._kappas[claim.contract_id] = self.journal.kappa_of(claim)
+        return self._kappas[claim.contract_id]
+
+    def bundle(self, cid: str) -> bytes | None:
+        data = self.journal.block(cid)
+        return self.witness.block(cid) if data is None and self.witness else data
+
+    def seen(self, claim: ClaimRow) -> list[Entry]:
+        """What the node itself recorded about a claim, oldest first."""
+        return self.witness.log.entries_of(claim.claim_id) if self.witness else []
+
+    @cached_property
+    def _kappas(self) -> dict[Hash, KappaRow]:
+        return {}
+
+
+@contextmanager
+def from_journal(path: Path, scope: Scope, progress: Progress) -> Iterator[History]:
+    with Journal.read(path) as journal:
+        history = History(journal, journal, scope, progress)
+        history.check_scope()
+        yield history

@@ -1,0 +1,1 @@
+"""A result as people read it: in a terminal, a spreadsheet or a browser."""

@@ -1,0 +1,43 @@
+"""Replay's one call to the verifier. Worker processes import this, so it imports little."""
+
+import multiprocessing
+import os
+import signal
+import threading
+
+import msgspec
+
+from evidence.cid import is_matchable
+from evidence.documents import digest
+from evidence.primitives import Hash
+from evidence.rules import Case, Judgement, judge, unavailable
+
+NO_EVIDENCE = "no-evidence"
+
+Question = tuple[Hash, Case, bytes | None]  # a claim's id, its case, and its bundle if we have it
+
+
+def verdict_on(claim_id: Hash, case: Case, data: bytes | None) -> Judgement:
+    if digest(case.claim, case.domain) != claim_id:
+        return unavailable("garbled-log", "The claim's recorded fields do not hash to its id.")
+    if data is None and is_matchable(case.claim.evidence_cid):
+        return unavailable(NO_EVIDENCE, "Its bundle could not be found.")
+    return judge(case, data or b"")
+
+
+def answer(questions: bytes) -> bytes:
+    """Between processes both travel as JSON, which is several times cheaper than pickle."""
+    asked = msgspec.json.decode(questions, type=list[Question])
+    return msgspec.json.encode([verdict_on(*question) for question in asked])
+
+
+def start_worker() -> None:
+    """Ctrl-C is the parent's to handle, and a worker must not outlive a parent that is killed."""
+
+    def follow_parent() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=follow_parent, daemon=True).start()

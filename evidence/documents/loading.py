@@ -101,6 +101,8 @@ def _tidy_leaf(value: Any, kind: inspect.Type) -> Any:
             return _HEX_PARSERS[pattern](value)
         case inspect.IntType(ge=0, le=None), _:
             return _uint256(value)
+        case inspect.IntType() | inspect.LiteralType(), str() | float():
+            raise InputError(f"{quote(value)} will not do; write a whole number, with no quotes")
         case inspect.EnumType(cls=choices), _ if value not in list(choices):
             raise InputError(
                 f"{quote(value)} is unknown; use one of {', '.join(map(str, choices))}"

@@ -31,7 +31,7 @@ def parse_json(text: str, path: str | Path) -> Any:
     """`path` names the text's origin in errors."""
     if not text.strip():
         raise InputError(f"{path}: it is empty; it should hold a JSON document")
-    if nests_deeper(text.encode(), MAX_FILE_DEPTH):
+    if nests_deeper(text.encode(errors="replace"), MAX_FILE_DEPTH):
         raise InputError(f"{path}: nested more than {MAX_FILE_DEPTH} levels deep; flatten it")
     try:
         tree = json.loads(

@@ -17,6 +17,8 @@ from watcher.config.settings import Settings
 from watcher.config.values import parse_value
 
 DEFAULT_FILE = Path("recourse.toml")
+MAX_BYTES = 128 * 1024
+MAX_DOTS = 100  # tomllib's work grows with the square of a dotted key's length
 PREFIX = "RECOURSE_"
 # Variables that are not settings: secrets, which no file of settings may hold, and the file itself.
 OTHER_VARIABLES = ("RECOURSE_CONFIG", "RECOURSE_KEY", "RECOURSE_KEY_PASSWORD", "RECOURSE_TOKEN")
@@ -58,9 +60,13 @@ def setting_names() -> dict[str, inspect.Type]:
 
 
 def _toml(path: Path) -> Tree:
+    text = read_text(path, MAX_BYTES)
+    for number, line in enumerate(text.split("\n"), 1):
+        if line.count(".") > MAX_DOTS:
+            raise InputError(f"{path}, line {number}: over {MAX_DOTS} dots. Split the line.")
     try:
         # Numbers stay as typed, so none is rounded. The newline gives a last error its line.
-        return tomllib.loads(read_text(path) + "\n", parse_float=str)
+        return tomllib.loads(text + "\n", parse_float=str)
     except (ValueError, RecursionError) as error:
         cause = "it is nested too deeply" if isinstance(error, RecursionError) else str(error)[:200]
         raise InputError(f"{path} is not valid TOML: {cause}. Correct that line.") from None

@@ -57,7 +57,7 @@ def test_a_measurements_artifact_hash_keeps_its_letter_case(saved):
             '"maxPayout":"1,000.50"',
             "payoutRule.maxPayout: .* base units",
         ),
-        (":7200", ':"2h"', "deadlines.livenessSeconds: Expected `int`"),
+        (":7200", ':"2h"', "deadlines.livenessSeconds: .*a whole number"),
         (":7200", ":-1", "deadlines.livenessSeconds: Expected `int` >= 0"),
         (":7200", ":" + "9" * 5000, "livenessSeconds: more than 78 digits"),
         ('"shop"', "NaN", "descriptor.database: NaN"),

@@ -1,7 +1,9 @@
 """Faulty endpoints before a whole watcher: the false claim must still be disputed."""
 
+import re
 from random import Random
 
+import aiohttp
 import pytest
 
 from tests.faults import rpc_faults as faults
@@ -113,3 +115,15 @@ async def test_an_idle_watcher_makes_two_requests_a_block_and_one_a_poll(net, en
             await step(watcher, 2)
         # Four more if the minute ends after which it reads its funds.
         assert len(endpoint.asked) in (30, 34)
+
+
+async def test_metrics_name_no_address_hash_or_url_whatever_the_endpoint_says(
+    stage, endpoint, proxied
+):
+    async with proxied() as watcher, aiohttp.ClientSession() as http:
+        endpoint.fault = faults.for_a_while(2, faults.answering(faults.error(1, endpoint.url)))
+        await drive_to(watcher, await stage.claim(amount=INFLATED), State.DISPUTED)
+        text = await (await http.get(f"{watcher.url}/metrics")).text()
+    labels = set(re.findall(r'="([^"]*)"', text))
+    assert {"proxy", "disputed"} <= labels
+    assert [it for it in labels if re.search("0x|bafk|127.0.0.1", it)] == []

@@ -11,6 +11,7 @@ from tests.support import USDC, actions, drive, drive_to, drive_to_decision, wat
 from watcher.chain.events import State
 from watcher.chain.fees import GAS_PRICE_ORACLE
 from watcher.claimant.intake import Intake
+from watcher.claimant.signing import draw_up
 from watcher.devnet.outside import ARBITRATION_FEE
 from watcher.devnet.stage import Stage
 from watcher.journal.entries import Fate
@@ -172,3 +173,11 @@ async def test_a_dispute_that_cannot_be_sent_does_not_hoard_the_budget(
         await drive(watcher, lambda: stall(watcher, "dispute"))
         await net.advance(10)
         await drive_to(watcher, await stage.claim(amount=INFLATED), State.DISPUTED)
+
+
+async def test_a_permit_is_signed_under_the_name_that_the_token_gives(net, stage):
+    submission = await stage.sign(await stage.bundle())
+    claim, bundle = submission.claim, submission.bundle
+    papers = await draw_up(net.rpc, net.suite, claim, bundle, 500 * USDC, None)
+    assert papers.typed["permit"]["domain"]["name"] == "Dev USD Coin"
+    assert await stage.state(await stage.submit(submission)) is State.ASSERTED

@@ -51,7 +51,8 @@ async def test_a_forks_events_do_not_stay_beneath_a_head_of_the_real_chain(
 
         await net.cheat("anvil_rollback", buried + 1)
         real = await stage.claim(amount=INFLATED)
-        await net.cheat("anvil_mine", buried)
+        await net.cheat("anvil_mine", buried - 1)
+        await net.advance(600)
 
         async def other_fork(ask):
             if ask.method == HEADER:

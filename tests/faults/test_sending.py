@@ -11,7 +11,9 @@ from tests.faults.steps import GWEI, INFLATED, attempt, ready, signed, stall, st
 from tests.support import actions, drive, drive_to
 from watcher.chain.abi import Call
 from watcher.chain.events import State
-from watcher.chain.signer import transaction_hash
+from watcher.chain.rpc import Rpc
+from watcher.chain.signer import LocalSigner, transaction_hash
+from watcher.chain.wallet import Wallet
 from watcher.journal.entries import Fate
 from watcher.journal.journal import Journal
 
@@ -122,6 +124,10 @@ async def test_fees_rise_on_one_nonce_faster_near_the_deadline_and_stop_at_the_c
         assert 10 * GWEI < offers[-1].max_fee <= 12 * GWEI
         assert len({offer.nonce for offer in offers}) == 1
 
+        entries = watcher.node.journal.log.timeline(claim_id)
+        await step(watcher, 3)
+        assert watcher.node.journal.log.timeline(claim_id) == entries, "it is reported once"
+
         # It is an early offer that is mined after all.
         await net.rpc.broadcast(offers[1].raw)
         endpoint.fault = None
@@ -225,7 +231,7 @@ async def test_a_race_lost_to_a_rival_costs_no_bond(net, stage, endpoint, watche
     claim = await drive_to(watcher, claim_id, State.DISPUTED)
     assert claim.challenger == net.keys["rival"].address
     assert [it.fate for it in signed(watcher, "dispute")] == [Fate.REVERTED] * simulated
-    assert await net.usdc_of(me) == usdc
+    assert (await net.usdc_of(me), stall(watcher, "dispute")) == (usdc, "")
 
 
 async def test_an_endpoint_that_hangs_on_transactions_delays_none(net, stage, endpoint, proxied):
@@ -237,3 +243,18 @@ async def test_an_endpoint_that_hangs_on_transactions_delays_none(net, stage, en
         async with proxied({"rpc.endpoints": urls, "rpc.timeout_seconds": 3600}) as watcher:
             await drive_to(watcher, await stage.claim(amount=INFLATED), State.DISPUTED)
             assert slow.count(SEND) >= 2
+
+
+async def test_a_command_waits_for_a_transaction_that_is_already_known(net, endpoint):
+    async def known(ask):
+        if endpoint.count(RECEIPT) == 2:
+            await net.cheat("evm_mine")
+        return (
+            error(-32000, "already known") if ask.method == SEND and await ask.forward() else None
+        )
+
+    endpoint.fault = known
+    await net.cheat("evm_setAutomine", False)
+    async with Rpc({"proxy": endpoint.url}, net.suite.chain_id) as rpc:
+        wallet = Wallet(rpc, LocalSigner(net.keys["customer"]))
+        assert (await wallet.send(Call(wallet.address))).succeeded

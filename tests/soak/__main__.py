@@ -1,5 +1,6 @@
 """`python -m tests.soak`: real nodes under injected faults, one run for each seed."""
 
+import gc
 import multiprocessing
 import shutil
 import time
@@ -23,6 +24,7 @@ from tests.soak.sabotage import SABOTAGES
     help="Take a safeguard out of the nodes, and succeed only if some seed catches it.",
 )
 def main(seeds, first, seed, jobs, sabotage):
+    gc.freeze()
     chosen = range(first, first + seeds) if seed is None else [seed]
     if sabotage:
         names = SABOTAGES if sabotage == "all" else [sabotage]

@@ -3,6 +3,7 @@
 They are forked from a server that has done the imports, which take two seconds.
 """
 
+import gc
 import json
 import multiprocessing
 import os
@@ -18,7 +19,8 @@ _forks.set_forkserver_preload([__name__, "watcher.cli.services"])
 
 
 def _run(arguments, variables, log, sabotage):
-    with open(log, "ab") as output:  # noqa: PTH123
+    gc.freeze()  # or the first collection would copy all that the server imported
+    with log.open("ab") as output:
         for stream in (sys.stdout, sys.stderr):
             os.dup2(output.fileno(), stream.fileno())
     for name in [name for name in os.environ if name.startswith("RECOURSE_")]:

@@ -81,10 +81,15 @@ class People:
         self._posts = {}
         self._owner = net.outside.web3.eth.accounts[0]
 
-    async def look(self):
+    async def look(self, *, everywhere=False):
+        """At the claims that the last block's logs name, or after a reorg at all of them."""
+        net = self._net
+        logs = await net.cheat("eth_getLogs", {"fromBlock": "latest", "toBlock": "latest"})
+        named = {topic for log in logs for topic in log["topics"]}
         for plot in self._plots:
-            record = await self._net.rpc.read(self._net.suite.claims.call("claimOf", plot.claim_id))
-            plot.state, plot.submitted_at = STATES[record["state"]], record["submittedAt"]
+            if everywhere or plot.claim_id in named:
+                record = await net.rpc.read(net.suite.claims.call("claimOf", plot.claim_id))
+                plot.state, plot.submitted_at = STATES[record["state"]], record["submittedAt"]
             plot.age = 0 if plot.state is State.NONE else plot.age + 1
 
     async def act(self, block, now):

@@ -1,8 +1,10 @@
 """Takes one safeguard out of a node's process, to show that the simulation would notice."""
 
+from contextlib import suppress
+
 from watcher.chain.decode import decode
 from watcher.journal import file
-from watcher.journal.journal import Journal
+from watcher.journal.journal import Journal, checkpoint_at
 from watcher.journal.rows import Checkpoint
 from watcher.node.follower import Follower
 from watcher.node.outbox import Outbox
@@ -21,10 +23,8 @@ def without_gap_check():
         found = {event.stamp.number: (log, event) for log in logs if (event := decode(log))}
         count = max(found, default=self._count)
         for number in sorted(found):
-            try:
-                self._journal.advance([found[number]], Checkpoint(0, head.hash, 0, 0))
-            except LookupError:
-                continue
+            with suppress(LookupError):
+                self._journal.advance([found[number]], checkpoint_at(found[number]))
         self._journal.advance([], Checkpoint(head.number, head.hash, head.time, count))
         self.head = head
         return head

@@ -157,7 +157,7 @@ class World:
                 with suppress(RefusedError):
                     await net.rpc.broadcast(raw)
         await self._mine()
-        await self.people.look()
+        await self.people.look(everywhere=True)
         self.struck.append("reorgs")
 
     async def _calm(self, is_done):

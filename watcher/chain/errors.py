@@ -1,5 +1,7 @@
 """The ways in which a request to the chain fails."""
 
+import re
+
 from evidence.errors import RecourseError
 
 
@@ -29,3 +31,10 @@ class InconsistentError(RpcError):
 
 class WrongChainError(UnreachableError):
     """The endpoint serves another chain."""
+
+
+def is_already_known(error: RpcError) -> bool:
+    """Whether a refused transaction was refused only because the endpoint has it."""
+    return bool(
+        re.search(r"already ?(known|imported|exists)|\bknown transaction", str(error), re.I)
+    )

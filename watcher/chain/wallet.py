@@ -7,7 +7,13 @@ from evidence.errors import RecourseError
 from evidence.money import format_ether, format_usdc
 from evidence.primitives import Address, Hash, checksum
 from watcher.chain.abi import Call, Contract
-from watcher.chain.errors import RefusedError, RevertedError, RpcError, UnreachableError
+from watcher.chain.errors import (
+    RefusedError,
+    RevertedError,
+    RpcError,
+    UnreachableError,
+    is_already_known,
+)
 from watcher.chain.fees import DataFee, market_fees, with_headroom
 from watcher.chain.results import Receipt
 from watcher.chain.rpc import Rpc
@@ -38,8 +44,8 @@ class Wallet:
             await self.rpc.broadcast(raw)
         except UnreachableError:
             pass  # It may have gone through, and only the receipt can tell.
-        except RefusedError:
-            if await self.rpc.receipt(sent) is None:
+        except RefusedError as error:
+            if not is_already_known(error) and await self.rpc.receipt(sent) is None:
                 raise
         receipt = await self._wait(sent)
         if not receipt.succeeded:

@@ -7,7 +7,7 @@ from math import inf
 import structlog
 
 from evidence.primitives import ZERO_ADDRESS
-from watcher.chain.errors import RefusedError, RevertedError
+from watcher.chain.errors import RefusedError, RevertedError, is_already_known
 from watcher.chain.fees import Fees
 from watcher.chain.results import Header
 from watcher.chain.rpc import Rpc
@@ -21,9 +21,8 @@ from watcher.text import short
 log = structlog.get_logger()
 
 REBROADCAST_BLOCKS = 3
-_HAS_IT = re.compile(
-    r"already ?(known|imported|exists)|known transaction|nonce (is )?too low", re.I
-)
+# Either ours was mined or another was, and the receipts will tell.
+_NONCE_USED = re.compile(r"nonce (is )?too low", re.I)
 _TOO_CHEAP = re.compile(r"underpriced|too low to|fee ?too ?low|less than block base fee", re.I)
 
 
@@ -76,7 +75,7 @@ class Outbox:
         try:
             await self._rpc.broadcast(sent.raw)
         except (RefusedError, RevertedError) as error:
-            if not _HAS_IT.search(reason := str(error)):
+            if not (_NONCE_USED.search(reason := str(error)) or is_already_known(error)):
                 self.rejections[sent.nonce] += not _TOO_CHEAP.search(reason)
                 stall = Stalled(sent.key, head.time, sent.action, sent.claim_id, reason)
                 report(self._journal, stall)

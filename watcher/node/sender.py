@@ -102,8 +102,10 @@ class Sender:
             if (cost := await self._cost(intent.call, gas, fees.max_fee, head)) > ether:
                 raise RefusedError(_NO_ETHER)
         except (RefusedError, RevertedError) as error:
+            # One revert is ordinary: a rival went first, and the next reading will show it.
+            if self._refusals.failures(intent.key) or isinstance(error, RefusedError):
+                self._report(intent, str(error), head)
             self._refusals.fail(intent.key)
-            self._report(intent, str(error), head)
             return 0
         await self._outbox.issue(intent, nonce, gas, fees, head)
         return max(1, cost)
@@ -141,7 +143,7 @@ class Sender:
     ) -> int:
         """Offers more, and returns the most that this nonce can now cost."""
         if fees is None:
-            self._report(sent, _AT_CEILING, head)
+            self._report_stuck(sent, _AT_CEILING, head)
             return cost
         wanted, rejected = self._wanted.get(sent.key), self._outbox.rejections[sent.nonce]
         # What is not wanted or cannot go gives its nonce to a transfer of nothing.
@@ -154,7 +156,7 @@ class Sender:
                 with suppress(RefusedError, RevertedError):
                     intent, gas = wanted, await self._simulate(wanted.call)
         if (raised := await self._cost(intent.call, gas, fees.max_fee, head)) > ether:
-            self._report(sent, _NO_ETHER, head)
+            self._report_stuck(sent, _NO_ETHER, head)
             return cost
         await self._outbox.issue(intent, sent.nonce, gas, fees, head)
         return raised
@@ -188,6 +190,11 @@ class Sender:
 
     def _report(self, what: Intent | Signed, reason: str, head: Header) -> None:
         report(self._journal, Stalled(what.key, head.time, what.action, what.claim_id, reason))
+
+    def _report_stuck(self, sent: Signed, reason: str, head: Header) -> None:
+        """An endpoint's own refusal says more, and the two must not take turns in the log."""
+        if self._journal.stalls.get(sent.key) is None:
+            self._report(sent, reason, head)
 
     def _nothing(self, nonce: int) -> Intent:
         return Intent("skip-nonce", Call(self.address), subject=str(nonce))

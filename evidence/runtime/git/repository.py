@@ -1,0 +1,102 @@
+"""A local repository, driven through the `git` program."""
+
+import os
+import re
+import signal
+import subprocess
+import time
+from collections.abc import Iterable
+from pathlib import Path
+
+from evidence.runtime.backend import BackendError
+from evidence.text import quote
+
+OBJECT_ID = re.compile(r"[0-9a-f]{40}")
+# Where the compensator leaves history whose branch it may not move.
+RESCUE = "refs/recourse/"
+SHARED_REFS = ("refs/heads/", "refs/tags/", RESCUE)
+COMMAND_SECONDS = 600
+
+# Unreachable objects are the snapshot, so nothing may collect them, and they must reach the disk.
+_SETTINGS = ("gc.auto=0", "maintenance.auto=false", "core.fsync=committed", "core.hooksPath=")
+# Set inside a hook, where they would turn our commands on the caller's repository.
+_LOCAL_VARIABLES = ("GIT_DIR", "GIT_WORK_TREE", "GIT_OBJECT_DIRECTORY", "GIT_QUARANTINE_PATH")
+_CREDENTIALS = re.compile(r"(?<=://)[^/@\s]+@")
+
+
+class GitError(BackendError):
+    pass
+
+
+class Repository:
+    def __init__(self, path: Path, deadline: float | None = None) -> None:
+        """`deadline` is on the monotonic clock, and bounds all commands together."""
+        self.path, self._deadline = path, deadline
+
+    def create(self) -> None:
+        if not (self.path / "objects").exists():
+            self.path.mkdir(0o700, parents=True, exist_ok=True)
+            self.git("init", "--quiet", "--bare", "--template=")
+
+    def fetch(self, source: str) -> None:
+        """Makes our refs the source's. Objects that it has dropped stay with us."""
+        self._fetch("--prune", "--", source, *(f"+{refs}*:{refs}*" for refs in SHARED_REFS))
+
+    def fetch_commit(self, source: str, commit: str) -> None:
+        self._fetch("--", source, commit)
+
+    def refs(self) -> dict[str, str]:
+        listed = self.git("for-each-ref", "--format=%(refname) %(objectname)", *SHARED_REFS)
+        return {ref: oid for ref, _, oid in (it.partition(" ") for it in listed.split("\n")) if oid}
+
+    def has(self, commit: str) -> bool:
+        return self.git("cat-file", "--batch-check=%(objecttype)", lines=[commit]) == "commit"
+
+    def commits(self, tip: str, without: Iterable[str], *options: str) -> list[str]:
+        revisions = [tip, *(f"^{it}" for it in without)]
+        return self.git("rev-list", *options, "--stdin", lines=revisions).split()
+
+    def bytes_only_in(self, tip: str, others: Iterable[str]) -> int:
+        """The uncompressed size of the objects that `tip` reaches and no other does."""
+        objects, others = ("--objects", "--no-object-names"), list(others)
+        found = set(self.commits(tip, others, *objects))
+        if found and others:  # Git's own subtraction looks only at the commits on the boundary
+            found -= set(self.git("rev-list", *objects, "--stdin", lines=others).split())
+        sizes = self.git("cat-file", "--batch-check=%(objectsize)", lines=found)
+        return sum(map(int, sizes.split()))
+
+    def git(self, *args: str, lines: Iterable[str] = ()) -> str:
+        settings = [word for setting in _SETTINGS for word in ("-c", setting)]
+        env = {name: it for name, it in os.environ.items() if name not in _LOCAL_VARIABLES}
+        env |= {"GIT_TERMINAL_PROMPT": "0", "GIT_NO_REPLACE_OBJECTS": "1"}
+        # A folder that is no repository must not be taken for part of one above it.
+        env["GIT_CEILING_DIRECTORIES"] = str(self.path.resolve().parent)
+        seconds = self._deadline - time.monotonic() if self._deadline else COMMAND_SECONDS
+        try:
+            process = subprocess.Popen(
+                ["git", "-C", self.path, *settings, *args],
+                stdin=subprocess.PIPE,
+                stdout=subprocess.PIPE,
+                stderr=subprocess.PIPE,
+                env=env,
+                start_new_session=True,  # so that its helpers can be stopped with it
+            )
+        except OSError as error:
+            raise GitError(f"Cannot run git: {error.strerror}. Install Git.") from None
+        with process:
+            try:
+                out, said = process.communicate(
+                    "".join(f"{it}\n" for it in lines).encode(), seconds
+                )
+            except BaseException as error:
+                os.killpg(process.pid, signal.SIGKILL)
+                if isinstance(error, subprocess.TimeoutExpired):
+                    raise GitError(f"git {args[0]} took too long.") from None
+                raise
+        if process.returncode:
+            cause = _CREDENTIALS.sub("", " ".join(said.decode(errors="replace").split()))
+            raise GitError(f"git {args[0]} says {quote(cause, 300)}.")
+        return out.decode(errors="surrogateescape").removesuffix("\n")
+
+    def _fetch(self, *args: str) -> None:
+        self.git("fetch", "--quiet", "--no-tags", "--no-write-fetch-head", *args)

@@ -1,0 +1,210 @@
+"""`recourse exec`."""
+
+import functools
+import json
+import subprocess
+import sys
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import click
+
+from evidence.errors import InputError, RecourseError
+from evidence.files import read_text
+from evidence.runtime import Job, RefusedError, Runtime, Step
+from evidence.runtime.git import Push
+from evidence.runtime.jobs import price
+from evidence.text import quote
+from watcher.cli import options
+from watcher.cli.output import emit, note, table, usdc
+from watcher.operator.runtime import open_runtime
+from watcher.text import moment, printable
+
+
+@click.group("exec")
+def execute() -> None:
+    """Run an agent's action under a κ: admit it, snapshot, act, and sign receipts.
+
+    PostgreSQL is found through the PG* variables, AWS through the AWS_* variables, and Git at κ's
+    repoUrl. An action exits 1 if it was refused, or failed its check and was rolled back.
+    """
+
+
+def _with_runtime(command: Callable[..., None]) -> Callable[..., None]:
+    @click.option(
+        "--dir", "folder", type=options.PATH, default=".", help="The folder from `kappa init`."
+    )
+    @click.option("--provider", metavar="URL", help="Where `recourse attest` listens.")
+    @options.config
+    @options.as_json
+    @functools.wraps(command)
+    def run(folder: Path, provider: str | None, config: Path | None, **given: Any) -> None:
+        with open_runtime(folder, config=config, provider=provider) as runtime:
+            command(runtime, **given)
+
+    return run
+
+
+def _acting(tool: str) -> Callable[[Callable[..., object]], Callable[..., None]]:
+    """Turns a function from arguments to an action into a command that runs it."""
+
+    def decorate(build: Callable[..., object]) -> Callable[..., None]:
+        @_with_runtime
+        @click.option("--job", "name", help="A name for it. One name never acts twice.")
+        @click.option(
+            "--check",
+            metavar="COMMAND",
+            help="A shell command to run afterwards. If it fails, recovery starts.",
+        )
+        @functools.wraps(build)
+        def run(
+            runtime: Runtime[Any], name: str | None, check: str | None, as_json: bool, **given: Any
+        ) -> None:
+            try:
+                if (covered := runtime.cover.intent.tool) != tool:
+                    raise RefusedError("wrong-tool", f"κ covers {quote(covered)}, not {tool}.")
+                passes = functools.partial(_passes, check) if check else None
+                job = runtime.run(build(**given), name=name, check=passes)
+            except RefusedError as refusal:
+                if as_json:
+                    emit(True, {"refused": refusal.reason, "detail": refusal.detail}, [])
+                raise
+            _show(runtime, job, as_json)
+            if job.step in (Step.RESTORED, Step.RECOVERED):
+                raise RecourseError("The action was a failure, and recovery has run.")
+
+        return run
+
+    return decorate
+
+
+@execute.command()
+@_acting("postgres")
+@click.argument("statement")
+def sql(statement: str) -> str:
+    """Run one SQL statement on one table."""
+    return _text(statement, "The statement")
+
+
+@execute.command()
+@_acting("git")
+@click.argument("branch")
+@click.argument("commit")
+@click.option("--clone", type=options.PATH, default=".", help="The repository that has COMMIT.")
+def push(branch: str, commit: str, clone: Path) -> Push:
+    """Point a Git branch at a commit, by force if need be."""
+    return Push(branch, commit, clone)
+
+
+@execute.command("delete-branch")
+@_acting("git")
+@click.argument("branch")
+def delete_branch(branch: str) -> Push:
+    """Delete a Git branch."""
+    return Push(branch, None)
+
+
+@execute.command("put-parameter")
+@_acting("aws-ssm")
+@click.argument("path")
+@click.argument("value_file", type=options.PATH)
+def put_parameter(path: str, value_file: Path) -> object:
+    """Set an SSM parameter to the text of a file, less its last newline."""
+    from evidence.runtime.ssm import Put  # needs an extra
+
+    return Put(path, read_text(value_file).removesuffix("\n"))
+
+
+@execute.command("delete-parameter")
+@_acting("aws-ssm")
+@click.argument("path")
+def delete_parameter(path: str) -> object:
+    """Delete an SSM parameter, or all under a PATH that ends in a slash."""
+    from evidence.runtime.ssm import Delete  # needs an extra
+
+    return Delete(path)
+
+
+@execute.command()
+@_with_runtime
+@click.argument("name", metavar="JOB")
+def report(runtime: Runtime[Any], name: str, as_json: bool) -> None:
+    """Report a job as a failure: restore what can be, and write the bundle for the rest."""
+    _show(runtime, runtime.report(name), as_json)
+
+
+@execute.command()
+@_with_runtime
+@click.argument("name", metavar="JOB")
+def clear(runtime: Runtime[Any], name: str, as_json: bool) -> None:
+    """Sign that a job did no harm, which frees the collateral that it held."""
+    _show(runtime, runtime.clear(name), as_json)
+
+
+@execute.command()
+@_with_runtime
+def jobs(runtime: Runtime[Any], as_json: bool) -> None:
+    """List the jobs, after finishing any that were cut short."""
+    found = runtime.jobs()
+    rows = [("Job", "Time", "Step", "Changed", "Payout")] + [
+        (job.name, moment(job.time), job.step, f"{job.changed:,}", _payout(runtime, job))
+        for job in found
+    ]
+    emit(as_json, [_facts(runtime, job) for job in found], table(rows))
+
+
+def _text(text: str, what: str) -> str:
+    try:
+        text.encode()
+    except UnicodeError:
+        raise InputError(f"{what} is not valid UTF-8. Check your terminal's encoding.") from None
+    return text
+
+
+def _passes(command: str) -> bool:
+    # The operator's own command. Its output is progress, so it goes to stderr.
+    return subprocess.run(command, shell=True, stdout=sys.__stderr__, check=False).returncode == 0
+
+
+def _payout(runtime: Runtime[Any], job: Job) -> str:
+    return "" if (amount := price(runtime.cover, job)) is None else usdc(amount)
+
+
+def _facts(runtime: Runtime[Any], job: Job) -> dict[str, Any]:
+    recovery, amount, bundle = job.recovery, price(runtime.cover, job), runtime.bundle_path(job)
+    measured = recovery.residual_measurements if recovery else {}
+    return {
+        "job": job.name,
+        "jobId": job.id,
+        "step": job.step,
+        "effectClass": job.effect_class,
+        "resource": job.resource,
+        "changed": job.changed,
+        "outcome": recovery.outcome if recovery else None,
+        "residual": {code: measurement.value for code, measurement in measured.items()},
+        "payout": None if amount is None else str(amount),
+        "attested": job.attestation is not None,
+        "bundle": str(bundle) if bundle else None,
+        "warning": job.warning,
+    }
+
+
+def _show(runtime: Runtime[Any], job: Job, as_json: bool) -> None:
+    facts = _facts(runtime, job)
+    rows = [
+        ("Job", f"{job.name} is {job.step}"),
+        ("Action", f"{job.effect_class}, on {json.dumps(job.resource)}"),
+        ("Changed", f"{job.changed:,}"),
+    ]
+    if job.recovery:
+        left = ", ".join(f"{code} {value}" for code, value in facts["residual"].items())
+        rows += [
+            ("Outcome", f"{facts['outcome']}, with {left or 'no harm'}"),
+            ("Payout", _payout(runtime, job) or "for an arbitrator to say"),
+            ("Provider", "attested" if job.attestation else "did not attest"),
+            ("Bundle", facts["bundle"]),
+        ]
+    emit(as_json, facts, table(rows))
+    if job.warning:
+        note(f"Warning: {printable(job.warning, 600)}")

@@ -1,0 +1,38 @@
+"""A runtime, put together from the folder that `recourse kappa init` wrote."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from evidence import documents as d
+from evidence.runtime import Backend, Cover, Keys, Runtime
+from evidence.runtime.backends import backend_for
+from evidence.runtime.provider.client import RemoteProvider
+from watcher.chain.deployment import load_deployment
+from watcher.config import load_settings
+from watcher.config.keys import read_key
+from watcher.operator.vault import open_vault
+
+
+@contextmanager
+def open_runtime(
+    folder: str | Path = ".",
+    *,
+    config: str | Path | None = None,
+    provider: str | None = None,
+    backend: Backend[Any] | None = None,
+) -> Iterator[Runtime[Any]]:
+    """`provider` is the URL of `recourse attest`. Snapshots and bundles go in `folder`/runtime."""
+    folder, settings = Path(folder), load_settings(Path(config) if config else None)
+    suite, own = load_deployment(settings.deployment), folder / "runtime"
+    kappa, terms = d.load(folder / "kappa.json", d.Kappa), d.load(folder / "terms.json", d.Terms)
+    cover = Cover(kappa, terms, suite.domain)
+    keys = Keys(read_key(folder / "adapter.key"), read_key(folder / "compensator.key"))
+    with ExitStack() as stack:
+        vault = stack.enter_context(open_vault(settings.rpc, suite, cover))
+        if backend is None:
+            backend = backend_for(kappa, own, settings.evidence.repositories)
+            stack.callback(backend.close)
+        remote = stack.enter_context(closing(RemoteProvider(provider, cover))) if provider else None
+        yield stack.enter_context(closing(Runtime(cover, keys, backend, vault, own, remote)))

@@ -1,19 +1,23 @@
 """RFC 8785 canonical JSON, and the two hashes taken over it."""
 
 import hashlib
+import re
 from collections.abc import Iterable
 from typing import Any
 
 import msgspec
 import rfc8785
 
-from evidence.documents.fields import MAX_SAFE_INTEGER
+from evidence.documents.fields import MAX_SAFE_INTEGER, JsonObject
 from evidence.errors import InputError
 from evidence.primitives import Hash, as_hash, keccak
 
 MAX_DEPTH = 32
 
 _encode_sorted = msgspec.json.Encoder(order="sorted").encode
+# A float or a long integer in compact JSON. Folding the bytes first makes the search far quicker.
+_FOLD = bytes.maketrans(b"-123456789,[eE", b"0000000000::..")
+_ODD_NUMBER = re.compile(rb":0(?:0{15}|0*\.)")
 
 
 def canonical(value: Any) -> bytes:
@@ -26,6 +30,12 @@ def canonical(value: Any) -> bytes:
     except (rfc8785.CanonicalizationError, UnicodeError):
         problem = "a value is not JSON, or holds half of a surrogate pair; remove it"
     raise InputError(f"no canonical JSON: {problem}")
+
+
+def is_canonical(value: JsonObject, data: bytes) -> bool:
+    """Whether `canonical(value) == data`, for a value parsed from data that nests within bounds."""
+    looks_plain = data.isascii() and not _ODD_NUMBER.search(data.translate(_FOLD))
+    return (looks_plain and _encode_sorted(value) == data) or canonical(value) == data
 
 
 def json_keccak(value: Any) -> bytes:

@@ -1,5 +1,6 @@
 """secp256k1 keys and signatures."""
 
+from functools import lru_cache
 from typing import NewType, Self
 
 import coincurve
@@ -82,4 +83,9 @@ def _recoverable(signature: str | bytes) -> bytes:
 
 
 def _address(key: coincurve.PublicKey) -> Address:
-    return Address("0x" + keccak(key.format(compressed=False)[1:])[12:].hex())
+    return _address_of_point(key.format(compressed=False))
+
+
+@lru_cache(maxsize=1024)
+def _address_of_point(point: bytes) -> Address:
+    return Address("0x" + keccak(point[1:])[12:].hex())

@@ -4,7 +4,7 @@ import msgspec
 
 from evidence.cid import MAX_BLOCK_BYTES
 from evidence.documents.bundle import Bundle
-from evidence.documents.canonical_json import MAX_DEPTH, canonical
+from evidence.documents.canonical_json import MAX_DEPTH, canonical, is_canonical
 from evidence.documents.claim import Claim
 from evidence.documents.fields import Document, JsonObject
 from evidence.documents.kappa import Kappa
@@ -54,10 +54,10 @@ def decode_bundle(data: bytes) -> Bundle:
         raise _not_a_bundle(f"its JSON is nested more than {MAX_DEPTH} levels deep")
     try:
         bundle = _decode(data)
-        is_canonical = encode(bundle) == data
+        round_trips = is_canonical(to_json(bundle), data)
     except (msgspec.DecodeError, ValueError, InputError) as error:
         raise _not_a_bundle(f"reading it stops at {quote(str(error), 160)}") from None
-    if not is_canonical:
+    if not round_trips:
         raise _not_a_bundle("its JSON is not in canonical form")
     return bundle
 

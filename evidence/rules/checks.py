@@ -1,6 +1,7 @@
 """The answer that each predicate gives."""
 
 from enum import StrEnum
+from functools import lru_cache
 
 import msgspec
 
@@ -34,5 +35,6 @@ class Check(msgspec.Struct, frozen=True):
     detail: str
 
 
+@lru_cache(maxsize=16)  # one verdict names the same few amounts again and again
 def usdc(units: int) -> str:
     return f"{format_usdc(units)} USDC"

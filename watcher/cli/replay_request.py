@@ -25,7 +25,7 @@ from watcher.replay.report.model import Report, shown
 from watcher.replay.report.page import html_bytes
 from watcher.replay.verdicts import cores
 
-_BLOCK = click.IntRange(0, 2**63 - 1)
+_BLOCK = click.IntRange(min=0)
 _COMMON: tuple[Callable[[Any], Any], ...] = (
     options.config,
     click.option("--journal", type=options.PATH, help="Read this journal, and nothing else."),

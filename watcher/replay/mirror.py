@@ -39,7 +39,7 @@ def from_chain(
     suite = load_deployment(settings.deployment)
     asyncio.run(_read_events(settings, suite, cache, progress))
     with ExitStack() as stack:
-        journal = stack.enter_context(Journal.write(cache, suite))
+        journal = stack.enter_context(_open_cache(cache, suite))
         witness = _witness(stack, settings.journal, suite)
         history = History(journal, witness, scope, progress)
         history.check_scope()
@@ -47,6 +47,16 @@ def from_chain(
         missing = [cid for cid in cids if is_matchable(cid) and history.bundle(cid) is None]
         asyncio.run(_read_bundles(content_store(settings.evidence), journal, missing, progress))
         yield history
+
+
+@contextmanager
+def _open_cache(path: Path, suite: Deployment) -> Iterator[Journal]:
+    with ExitStack() as stack:
+        try:
+            journal = stack.enter_context(Journal.write(path, suite))
+        except RecourseError as error:
+            raise type(error)(f"{error} This one is replay's cache, which --cache moves.") from None
+        yield journal
 
 
 def _witness(stack: ExitStack, path: Path, suite: Deployment) -> Journal | None:
@@ -68,7 +78,7 @@ async def _read_events(
     settings: Settings, suite: Deployment, cache: Path, progress: Progress
 ) -> None:
     async with connect(settings.rpc, suite) as rpc:
-        with Journal.write(cache, suite) as journal:
+        with _open_cache(cache, suite) as journal:
             total = await rpc.read(suite.registry.call("eventCount"))
             task = asyncio.create_task(_follow(rpc, journal, settings.rpc.max_range))
             try:

@@ -41,7 +41,7 @@ def draw(series: Sequence[Series]) -> Chart | None:
         # Many changes can share a column. Its extremes are kept, so that a peak always shows.
         for column, changes in groupby(line, key=x):
             heights = [y(value) for _, value in changes]
-            stops = [min(heights), max(heights), heights[-1]] if len(heights) > 1 else heights
+            stops = [*sorted({min(heights), max(heights)}, key=heights.index), heights[-1]]
             path += f"H{column}" + "".join(f"V{stop}" for stop in stops)
         lines.append((it, f"{path}H{RIGHT}"))
     labels = [(y(tick), format_usdc(tick).removesuffix(".00")) for tick in ticks]

@@ -6,7 +6,7 @@ from itertools import islice
 import jinja2
 
 from watcher.replay.report import chart
-from watcher.replay.report.model import Cell, Id, Report, Time, shown
+from watcher.replay.report.model import Cell, Report, Time, shown
 
 # A browser labours over a longer table, and nobody reads one.
 MOST_ROWS = 1000
@@ -32,4 +32,4 @@ def html_bytes(report: Report) -> bytes:
 def _kind(cell: Cell) -> str:
     if isinstance(cell, int):
         return "word" if isinstance(cell, Time) else "number"
-    return "id" if isinstance(cell, Id) else "prose" if " " in (cell or "") else "word"
+    return "prose" if " " in (text := cell or "") else "id" if text.startswith("0x") else "word"

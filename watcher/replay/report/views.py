@@ -108,15 +108,14 @@ def rejudge_report(result: Rejudging) -> Report:
 def backtest_report(result: Backtest, premises: Premises) -> Report:
     totals, plays = result.totals(), result.plays
     counts, assumed = totals.outcomes, f"{totals.assumed_outcomes:,} outcomes assumed"
-    won = ", ".join(f"{counts[it]:,} {it}" for it in ("won", "lost", "split", "open"))
+    won = ", ".join(f"{counts[it]:,} {it}" for it in ("won", "lost"))
     ended = [(it.ended_at or it.challenged_at, it.net) for it in plays if it.challenged_at]
     columns = ("Claim", "Submitted", "USDC", "Verdict", "Outcome", "Reason", "Net", "Assumed")
     return Report(
         "Backtest of a policy",
         result.source,
         figures=[
-            Figure("Claims", totals.claims),
-            Figure("Challenged", totals.challenged, won),
+            Figure("Challenged", totals.challenged, f"of {_claims(totals.claims)}: {won}"),
             Figure("Net USDC", Money(totals.net), assumed, "bad" if totals.net < 0 else "plain"),
             Figure("Peak capital, USDC", Money(totals.peak_capital), "bonds and fees at once"),
             Figure("USDC stopped", Money(totals.stopped), "that history paid out"),
@@ -151,7 +150,7 @@ def _audit_sheets(result: Audit) -> list[Sheet]:
             yield *head, it.state, it.verdict, it.reason, it.finding
 
     def tallies(by: dict[Any, Tally]) -> Callable[[], Iterator[tuple[Cell, ...]]]:
-        return lambda: ((Id(key), *_tally_cells(tally)) for key, tally in by.items())
+        return lambda: ((key, *_tally_cells(tally)) for key, tally in by.items())
 
     columns = ("Claim", "κ", "Submitted", "USDC", "State", "Verdict", "Reason", "Finding")
     return [

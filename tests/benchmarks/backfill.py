@@ -1,0 +1,101 @@
+"""From an empty file to the chain's head: the node's own follower beside three others."""
+
+import asyncio
+import sqlite3
+import tempfile
+from contextlib import closing
+from pathlib import Path
+
+import msgspec
+from web3 import HTTPProvider, Web3
+from web3._utils.events import get_event_data
+
+from tests.benchmarks import ponder
+from tests.benchmarks.history import request
+from tests.benchmarks.measuring import Outcome, against, in_turns, timed
+from watcher.chain import abi
+from watcher.chain.rpc import Rpc
+from watcher.journal.journal import Journal
+from watcher.node.follower import Follower
+from watcher.node.pages import PAGE_LOGS
+
+PEERS = {
+    "floor": ("vsFloor", "raw `eth_getLogs` into SQLite", 0.4),
+    "web3": ("vsWeb3", "web3's `get_logs` and decoding", 5),
+    "ponder": ("vsPonder", "Ponder 0.16.6", 8),
+}
+
+
+def measure(bench):
+    history = bench.history
+
+    def rate(fill, count):
+        with tempfile.TemporaryDirectory() as scratch:
+            seconds = timed(fill, history, path := Path(scratch, "filled.db"))
+            with closing(sqlite3.connect(path)) as db:
+                assert db.execute(count).fetchone()[0] == history.events
+        return history.events / seconds
+
+    entrants = {
+        "ours": lambda: rate(ours, "SELECT count(*) FROM entries"),
+        "floor": lambda: rate(floor, "SELECT count(*) - 1 FROM logs"),  # less MetaEvidence
+        "web3": lambda: rate(with_web3, "SELECT count(*) - 1 FROM logs"),
+    }
+    if not bench.quick:
+        ponder.install()
+        entrants["ponder"] = lambda: history.events / ponder.seconds_to_index(history)
+    rates = in_turns(bench.rounds, **entrants)
+    work, figures, rows = f"Backfill of {history.events:,} events", {}, []
+    for name in list(entrants)[1:]:
+        key, label, target = PEERS[name]
+        figures[key], row = against(work, rates, name, label, target)
+        rows.append(row)
+    return Outcome(figures, rows)
+
+
+def ours(history, path):
+    async def follow():
+        async with Rpc({"anvil": history.url}, history.suite.chain_id) as rpc:
+            with Journal.write(path, history.suite) as journal:
+                await Follower(rpc, journal).sync()
+
+    asyncio.run(follow())
+
+
+def floor(history, path):
+    def page(first, last):
+        query = {"address": history.addresses, "fromBlock": hex(first), "toBlock": hex(last)}
+        return [
+            (int(log["blockNumber"], 16), log["address"], msgspec.json.encode(log))
+            for log in request(history.url, "eth_getLogs", query)
+        ]
+
+    _store(history, path, page)
+
+
+def with_web3(history, path):
+    web3 = Web3(HTTPProvider(history.url, request_kwargs={"proxies": {"http": ""}}))
+    addresses = [web3.to_checksum_address(address) for address in history.addresses]
+    events = {abi.signature_hash(it): it for c in abi.CONTRACTS for it in abi.entries(c, "event")}
+    encode = msgspec.json.Encoder(enc_hook=dict).encode
+
+    def page(first, last):
+        logs = web3.eth.get_logs({"address": addresses, "fromBlock": first, "toBlock": last})
+        found = (get_event_data(web3.codec, events[log["topics"][0]], log) for log in logs)
+        return [(it["blockNumber"], it["event"], encode(it["args"])) for it in found]
+
+    _store(history, path, page)
+
+
+def _store(history, path, page):
+    """Pages of the size that ours settles on, each committed as durably."""
+    span = max(1, history.head * PAGE_LOGS // history.events)
+    with closing(sqlite3.connect(path)) as db:
+        db.executescript(
+            "PRAGMA journal_mode = WAL; PRAGMA synchronous = FULL;"
+            "CREATE TABLE logs (block INTEGER, name TEXT, body BLOB)"
+        )
+        for first in range(0, history.head + 1, span):
+            with db:
+                rows = page(first, min(first + span - 1, history.head))
+                db.executemany("INSERT INTO logs VALUES (?, ?, ?)", rows)

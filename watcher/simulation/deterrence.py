@@ -11,6 +11,7 @@ from watcher.challenger.threshold import odds
 from watcher.config.settings import WatchSettings
 from watcher.records import Record
 
+CENT = 10_000
 LARGEST_BOND = 2**96 - 1  # that the registry takes
 
 
@@ -72,11 +73,13 @@ def size_bonds(cap: int, collateral: int, court: Court) -> Deterrence:
 
 
 def _least(low: int, holds: Callable[[int], bool]) -> int | None:
-    """For a condition that stays true once it is. `bisect` takes no range as long as this."""
+    """To the cent, for a condition that stays true once it is. `bisect` takes no such range."""
     high = LARGEST_BOND
+    if holds(low):
+        return low
     if not holds(high):
         return None
     while low < high:
         middle = (low + high) // 2
         low, high = (low, middle) if holds(middle) else (middle + 1, high)
-    return low
+    return low + -low % CENT

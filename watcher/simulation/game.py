@@ -67,10 +67,14 @@ class Game:
     def __init__(self, conditions: Conditions, seed: str) -> None:
         fee = conditions.fee * WEI_PER_ETHER // USDC_PER_ETHER
         self.conditions = conditions
-        self.ledger = Ledger(_pool(conditions), Prices(conditions.burn, fee, 0))
+        kappa = _registered(
+            conditions.collateral, conditions.assertion_bond, conditions.dispute_bond
+        )
+        self.ledger = Ledger(kappa, Prices(conditions.burn, fee, 0))
         self.outcomes: list[Outcome] = []
         self._random = Random(seed)
         self._now = 0
+        self._policies: dict[RouteHint, Policy] = {}
         self._exposures: list[tuple[int, int, bool]] = []  # when, how much, and whether proven
 
     def round(self, plays: Iterable[Play]) -> list[Outcome]:
@@ -104,18 +108,23 @@ class Game:
 
     def _watcher_challenges(self, play: Play, claim: ClaimRow, purse: Purse) -> bool:
         """Asked in the window's last second, by when all of its waiting is over."""
-        watch, kappa, now = self.conditions.watch, self.ledger.kappa, (claim.deadline or 0) - 1
-        if watch is None:
+        kappa, now = self.ledger.kappa, (claim.deadline or 0) - 1
+        if (policy := self._policy(claim)) is None:
             return False
-        if self.conditions.protected:
-            watch = replace(watch, protect=(HashText(kappa.contract_id),))
-        policy = Policy.of(Settings(trust=TRUST, watch=watch), claim, kappa)
         found = (
             _NOT_SERVED if play.withheld else verdict_on(play.incident, play.ask, claim.reserved)
         )
         verdict, prices = Judged(claim.claim_id, now, found), self.ledger.prices(claim.route)
         decision = decide(Situation(now, claim, kappa, verdict, policy, prices, purse, WATCHER))
         return decision.move in (Move.DISPUTE, Move.DEFEND)
+
+    def _policy(self, claim: ClaimRow) -> Policy | None:
+        watch, kappa = self.conditions.watch, self.ledger.kappa
+        if watch and claim.route not in self._policies:
+            protect = (HashText(kappa.contract_id),) if self.conditions.protected else ()
+            settings = Settings(trust=TRUST, watch=replace(watch, protect=protect))
+            self._policies[claim.route] = Policy.of(settings, claim, kappa)
+        return self._policies.get(claim.route)
 
     def _purse(self) -> Purse:
         watch = self.conditions.watch
@@ -124,8 +133,8 @@ class Game:
 
     def _end(self, play: Play, claim: ClaimRow) -> ClaimRow:
         # Drawn for every claim, so that a change of conditions leaves each claim its own luck.
-        mistaken = self._random.random() < self.conditions.error
-        lenient = self._random.random() < self.conditions.leniency
+        mistaken = self._random.random() < float(self.conditions.error)
+        lenient = self._random.random() < float(self.conditions.leniency)
         if {State.DISPUTED: play.matches_fee, State.FILED: play.forces_ruling}.get(claim.state):
             claim = self.ledger.escalate(claim)
         if claim.state is State.ESCALATED:
@@ -152,10 +161,6 @@ def _deserves_payment(play: Play, claim: ClaimRow, lenient: bool) -> bool:
         return claim.amount <= play.owed
     holds = verdict_on(play.incident, play.ask, claim.reserved).verdict is Verdict.VALID
     return holds and (lenient or not play.withheld)
-
-
-def _pool(conditions: Conditions) -> KappaRow:
-    return _registered(conditions.collateral, conditions.assertion_bond, conditions.dispute_bond)
 
 
 @cache

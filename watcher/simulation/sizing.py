@@ -52,10 +52,10 @@ def size_pool(
     held_days = Fraction(kappa.deadlines.liveness_seconds + traffic.refill_seconds, DAY)
     load = traffic.actions_per_day * traffic.failure_rate / traffic.burst * held_days
     # Bursts that overlap share their luck, so a busier pool needs a longer run.
-    wanted = max(LEAST_BURSTS, SHORTFALLS * (1 + load) / level)
+    wanted = max(LEAST_BURSTS, ceil(SHORTFALLS * (1 + load) / level))
     if wanted > MOST_BURSTS:
         raise InputError(
-            f"That would take {ceil(wanted):,} simulated bursts, and the limit is "
+            f"That would take {wanted:,} simulated bursts, and the limit is "
             f"{MOST_BURSTS:,}. Raise --level, or lower the traffic or --refill-hours."
         )
     cap, bond = kappa.payout_rule.max_payout, kappa.bond

@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from functools import cache
 
+from msgspec.structs import asdict
+
 from evidence import documents as d
 from evidence.cid import cid_of
 from evidence.primitives import keccak
@@ -36,7 +38,7 @@ class Incident:
     rows: int = 720  # still lost after recovery
 
 
-def pool(collateral: int, terms: d.Terms = TERMS) -> KappaRow:
+def pool(collateral: int) -> KappaRow:
     """The κ as a node would hold it, with one depositor."""
     deadlines = KAPPA.deadlines
     return KappaRow(
@@ -54,7 +56,7 @@ def pool(collateral: int, terms: d.Terms = TERMS) -> KappaRow:
         revoked_at=0,
         collateral=collateral,
         shares=collateral,
-        **{name: getattr(terms, name) for name in terms.__struct_fields__},
+        **asdict(TERMS),
     )
 
 

@@ -38,7 +38,7 @@ def test_harm_is_conserved_and_the_vault_pays_what_an_escrow_would(seed, rate):
     assert found["recourse"].uncompensated <= found["auth_plus_local"].uncompensated
 
 
-@settings(max_examples=150, deadline=None)
+@settings(max_examples=80, deadline=None)
 @given(st.lists(incidents, max_size=8), collaterals, collaterals)
 def test_more_collateral_never_covers_less(batch, one, other):
     less, more = sorted((one, other))

@@ -7,7 +7,7 @@ from msgspec.structs import replace
 
 from tests.support import USDC
 from watcher.config.settings import WatchSettings
-from watcher.simulation.deterrence import Court, size_bonds
+from watcher.simulation.deterrence import CENT, Court, size_bonds
 from watcher.simulation.game import Conditions
 from watcher.simulation.profits import profit
 from watcher.simulation.sizing import Traffic, size_pool
@@ -54,12 +54,12 @@ def test_traffic_beyond_the_aggregate_exposure_gets_a_warning():
 
 def test_the_bounds_on_the_assertion_bond_match_their_closed_forms():
     found = size_bonds(CAP, 5 * CAP, court(fee=400, error="0.2"))
-    # Each is the first base unit past its break-even point, or the dispute bond if that is more.
+    # Each is the first cent past its break-even point, or the dispute bond if that is more.
     assert found.watching == 500 * USDC
-    assert found.withheld == found.assertion_bond == (250 + 900 // 3) * USDC + 1
-    assert found.griefing == (250 + 900 * 4 - 1000) * USDC + 1
+    assert found.withheld == found.assertion_bond == (250 + 900 // 3) * USDC + CENT
+    assert found.griefing == (250 + 900 * 4 - 1000) * USDC + CENT
     assert found.cheating == 500 * USDC
-    assert size_bonds(100 * CAP, CAP, court(error="0.2")).cheating == 25_032_500_001
+    assert size_bonds(100 * CAP, CAP, court(error="0.2")).cheating == 25_032_500_000 + CENT
 
 
 def test_a_faultless_forum_never_rewards_griefing_and_a_coin_toss_allows_no_bond():

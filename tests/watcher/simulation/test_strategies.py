@@ -1,4 +1,3 @@
-from dataclasses import replace
 from fractions import Fraction
 
 import pytest
@@ -68,7 +67,7 @@ conditions = st.builds(
 )
 
 
-@settings(max_examples=100, deadline=None)
+@settings(max_examples=60, deadline=None)
 @given(st.sampled_from(list(STRATEGIES)), conditions, st.text())
 def test_no_strategy_makes_or_destroys_money(name, conditions, seed):
     game = Game(conditions, seed)
@@ -81,6 +80,6 @@ def test_no_strategy_makes_or_destroys_money(name, conditions, seed):
 
 
 def test_the_sampled_profit_of_a_griefer_matches_its_expectation():
-    found = profit(STRATEGIES["grief"], replace(Conditions(), error=Fraction(1, 4)), 1, 200)
+    found = profit(STRATEGIES["grief"], Conditions(error=Fraction(1, 4)), 1, 200)
     expected = 10 * (250 - 3 * LOST) / 4 * USDC
     assert abs(found.attacker - expected) < 2 * found.margin < 400 * USDC

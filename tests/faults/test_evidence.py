@@ -141,3 +141,22 @@ async def test_a_flood_whose_evidence_hangs_delays_no_dispute_and_exhausts_no_so
         await drive(watcher, lambda: count_searches() and actions(watcher, claim_id))
     assert await stage.state(claim_id) is State.DISPUTED
     assert 7 <= most <= 10
+
+
+async def test_a_claim_that_closed_while_its_source_was_down_is_judged_later(
+    net, stage, gateway, proxied
+):
+    gateway.fault = faults.DOWN["an HTML 504"]
+    missed = await stage.claim(amount=INFLATED)
+    async with proxied() as watcher:
+        await drive_to_decision(watcher, missed, "unproven")
+        await net.advance(7200)
+        await net.wallet("customer").send(net.suite.optimistic.call("settle", missed))
+        await drive_to(watcher, missed, State.PAID)
+        gateway.fault = None
+
+        async def is_judged():
+            await net.advance(3600)
+            return reason(watcher, missed) == "inflated"
+
+        await drive(watcher, is_judged)

@@ -59,9 +59,6 @@ async def test_any_two_of_three_may_die_and_a_fourth_still_reaches_every_verdict
     await drive(nodes["three"], lambda: not nodes["three"].node.journal.open_claims())
     assert [await stage.state(it) for it in reasons] == [State.PAID, *[State.REJECTED] * 2]
 
-    # A first start without peers finds nothing. Its next start looks again.
-    async with proxied() as fourth:
-        await drive(fourth, lambda: {reason(fourth, key) for key in reasons} == {"not-found"})
     flags = {"evidence.gateways": [gateway.url], "evidence.peers": peers}
     async with watching(net, flags=flags) as fourth:
         await drive(fourth, lambda: {key: reason(fourth, key) for key in reasons} == reasons)

@@ -16,6 +16,7 @@ from tests.soak.weather import Weather
 from watcher.chain.errors import RefusedError
 from watcher.chain.events import State
 from watcher.chain.signer import transaction_hash
+from watcher.challenger.verifier import HISTORY_AGAIN_SECONDS
 from watcher.devnet.network import open_devnet
 from watcher.devnet.stage import USDC
 
@@ -25,7 +26,9 @@ BLOCK_SECONDS = 2
 # A calm ends when there is nothing left to wait for, or after this many blocks.
 CALM_BLOCKS = 300
 # Just inside the margin in which withheld evidence is disputed.
-LATE_SECONDS = 880
+LATE_SECONDS = 890
+# Of any window, enough for a storm and a calm.
+LEAST_LEFT_SECONDS = 750
 STOP_SECONDS = 30
 
 
@@ -86,7 +89,8 @@ class World:
         await self._storm(0)
         await self._calm(lambda: self._is_answered(() if self.script.blackout else (Kind.FALSE,)))
 
-        self.now = min(plot.deadline for plot in self._submitted()) - LATE_SECONDS
+        deadlines = [plot.deadline for plot in self._submitted()]
+        self.now = min(max(deadlines) - LATE_SECONDS, min(deadlines) - LEAST_LEFT_SECONDS)
         await self._storm(1)
         self._black_out(False)
         await self._calm(lambda: self._is_answered((Kind.FALSE, Kind.WITHHELD)))
@@ -97,6 +101,8 @@ class World:
         await self._storm(2)
         await self._calm(self._is_ruled)
         self.now += self.plots[0].stage.terms.fee_seconds  # for cheats who walked away late
+        await self._calm(self._is_final)
+        self.now += HISTORY_AGAIN_SECONDS  # for claims that closed while their sources were down
         await self._calm(self._is_over)
         await self._stop()
 
@@ -205,9 +211,11 @@ class World:
             for plot in self.plots
         )
 
+    async def _is_final(self):
+        return all(plot.state.is_final for plot in self.plots)
+
     async def _is_over(self):
-        is_final = all(plot.state.is_final for plot in self.plots)
-        return is_final and all(map(self._is_at_rest, self.nodes.values()))
+        return all(map(self._is_at_rest, self.nodes.values()))
 
     def _is_at_rest(self, node):
         with suppress(InputError), node.journal() as journal:

@@ -26,6 +26,7 @@ ROOM = {"first": 128, "again": 64, "history": 8}
 LONGEST_REST = 30
 # A step looks at the closed claims among this many events, so a long history never slows one.
 HISTORY_EVENTS = 20_000
+HISTORY_AGAIN_SECONDS = 3600
 _NO_VERDICT = f"""claim_id NOT IN (
     SELECT claim_id FROM verdicts WHERE claim_id = claims.claim_id
     AND json_extract(judgement, '$.reason') NOT IN ('{NOT_FOUND}', '{SOURCES_DOWN}')
@@ -50,8 +51,9 @@ class Verifier:
         self._room = _room(len(node.store.names))
         self._denials: dict[Hash, int] = {}
         self._last_found: list[str] = []
-        # Closed claims up to this event number have had their one search.
+        # Closed claims up to this event number have had their search, until the next pass.
         self._history_done = 0
+        self._history_again_at = 0
 
     def step(self, claims: list[ClaimRow], now: int) -> None:
         """`claims` are the open ones."""
@@ -69,7 +71,7 @@ class Verifier:
             if room[kind] > 0 and self._backoff.is_due(claim.claim_id, rest):
                 room[kind] -= 1
                 self._start(kind, claim, now)
-        for claim in self._unjudged_history(room["history"]):
+        for claim in self._unjudged_history(room["history"], now):
             self._start("history", claim, now)
 
     async def close(self) -> None:
@@ -94,11 +96,15 @@ class Verifier:
         margin = withheld_margin(self._node.settings, self._journal.kappa_of(claim))
         return claim.can_be_challenged(now) and now >= (claim.deadline or 0) - margin
 
-    def _unjudged_history(self, most: int) -> list[ClaimRow]:
+    def _unjudged_history(self, most: int, now: int) -> list[ClaimRow]:
         """Claims that closed unseen. Their verdicts show what got through."""
         cursor = self._journal.cursor
-        if most <= 0 or cursor is None or self._history_done == cursor.event_count:
+        if most <= 0 or cursor is None:
             return []
+        if self._history_done == cursor.event_count and now >= self._history_again_at:
+            self._history_done = 0
+        if self._history_done == 0:
+            self._history_again_at = now + HISTORY_AGAIN_SECONDS
         upto = min(self._history_done + HISTORY_EVENTS, cursor.event_count)
         found = self._journal.claims.where(
             f"number > ? AND number <= ? AND NOT open AND {_NO_VERDICT} ORDER BY number LIMIT ?",

@@ -9,7 +9,6 @@ from typing import Any
 import structlog
 from aiohttp import web
 
-from evidence.errors import InputError
 from watcher.chain.signer import Signer
 from watcher.challenger.challenger import Challenger
 from watcher.claimant.inbox import Inbox
@@ -17,8 +16,13 @@ from watcher.claimant.intake import Intake
 from watcher.claimant.relayer import Relayer
 from watcher.config import Settings
 from watcher.config.values import Listen
+from watcher.monitoring.channels import channels
+from watcher.monitoring.monitor import Monitor
+from watcher.monitoring.notifier import Notifier
+from watcher.monitoring.snapshot import Kind
 from watcher.node.node import Node, Role, open_node
-from watcher.web.access import Tokens, is_loopback
+from watcher.web.access import Tokens
+from watcher.web.preflight import check_relayer
 from watcher.web.relay_api import RelayApi
 from watcher.web.server import node_routes, serve
 
@@ -30,11 +34,13 @@ class Service:
     node: Node
     role: Role
     url: str | None
+    monitor: Monitor
+    notifier: Notifier
     inbox: Inbox | None = None
 
     async def run(self) -> None:
         """Until cancelled, or until a part fails."""
-        parts: list[Coroutine[Any, Any, None]] = [self.node.run(self.role)]
+        parts: list[Coroutine[Any, Any, None]] = [self.node.run(self.role), self.notifier.run()]
         parts += [self.inbox.run()] if self.inbox else []
         tasks = [asyncio.create_task(part) for part in parts]
         try:
@@ -51,36 +57,29 @@ async def open_watcher(settings: Settings, signer: Signer | None) -> AsyncIterat
         node = await stack.enter_async_context(open_node(settings, signer))
         role = Challenger(node)
         stack.push_async_callback(role.close)
-        yield Service(node, role, await _listen(stack, settings.watch.listen, node_routes(node)))
+        monitor, notifier = _monitoring(node, Kind.WATCHER)
+        url = await _listen(stack, settings.watch.listen, node_routes(node, monitor, notifier))
+        yield Service(node, role, url, monitor, notifier)
 
 
 @asynccontextmanager
 async def open_relayer(settings: Settings, signer: Signer) -> AsyncIterator[Service]:
     relay, tokens = settings.relay, Tokens(settings.relay.tokens_file)
-    _check_relayer(settings, tokens)
+    check_relayer(settings, tokens)
     async with AsyncExitStack() as stack:
         node = await stack.enter_async_context(open_node(settings, signer))
         intake = Intake(node, signer.address)
         inbox = Inbox(relay.inbox, intake, node.pause) if relay.inbox else None
         api = RelayApi(node.journal, intake, tokens, relay.requests_per_minute)
-        url = await _listen(stack, relay.listen, [*api.routes(), *node_routes(node)])
-        yield Service(node, Relayer(node, signer.address), url, inbox)
+        monitor, notifier = _monitoring(node, Kind.RELAYER)
+        routes = [*api.routes(), *node_routes(node, monitor, notifier)]
+        url = await _listen(stack, relay.listen, routes)
+        yield Service(node, Relayer(node, signer.address), url, monitor, notifier, inbox)
 
 
-def _check_relayer(settings: Settings, tokens: Tokens) -> None:
-    address = settings.relay.listen.address
-    if address and not (is_loopback(address[0]) or tokens or settings.relay.open_to_all):
-        raise InputError(
-            f"Anyone who can reach {address[0]} could spend the relayer's ether. "
-            "Set relay.tokens_file, or pass --open-to-all if you mean it."
-        )
-    if settings.dry_run:
-        raise InputError("A relayer that sends nothing would strand claims. Set dry_run = false.")
-    if not (settings.evidence.gateways or settings.evidence.ipfs_api):
-        raise InputError(
-            "A relayer must read each bundle back before it submits. "
-            "Set evidence.ipfs_api or evidence.gateways."
-        )
+def _monitoring(node: Node, role: Kind) -> tuple[Monitor, Notifier]:
+    monitor = Monitor(node, role)
+    return monitor, Notifier(monitor, channels(node.settings.monitoring.notify))
 
 
 async def _listen(stack: AsyncExitStack, listen: Listen, routes: list[web.RouteDef]) -> str | None:

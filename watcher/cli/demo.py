@@ -1,5 +1,7 @@
 """`recourse demo`."""
 
+import asyncio
+
 import click
 
 from evidence.errors import RecourseError
@@ -11,18 +13,21 @@ from watcher.demo.stories import gain_text
 
 
 @click.command()
+@click.option("--keep", is_flag=True, help="Leave the nodes and their status pages up afterwards.")
 @options.as_json
-def demo(as_json: bool) -> None:
+def demo(keep: bool, as_json: bool) -> None:
     """Play honest and false claims against a real watcher and relayer on a local chain.
 
     It exits 1 if any story ends otherwise than it should.
     """
     start_logs()
-    if not until_stopped(_demo(as_json)):
+    told = asyncio.Event()
+    until_stopped(_demo(keep, as_json, told))
+    if not told.is_set():
         raise click.Abort
 
 
-async def _demo(as_json: bool) -> None:
+async def _demo(keep: bool, as_json: bool, told: asyncio.Event) -> None:
     async with run_demo(note) as done:
         lines = [line for story in done.stories for line in ("", *story.lines)]
         lines += [
@@ -38,3 +43,10 @@ async def _demo(as_json: bool) -> None:
         )
         if wrong := [str(it.facts["scenario"]) for it in done.stories if not it.as_expected]:
             raise RecourseError(f"These did not end as they should: {', '.join(wrong)}.")
+        told.set()
+        if keep:
+            note("")
+            for name, url in done.urls.items():
+                note(f"The {name}'s status page is at {url}/")
+            note("Press Ctrl-C to stop.")
+            await asyncio.Event().wait()

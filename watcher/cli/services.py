@@ -5,11 +5,10 @@ from pathlib import Path
 
 import click
 
-from watcher.chain.signer import LocalSigner
+from watcher.chain.remote_signer import find_signer, require_signer
 from watcher.cli import options
 from watcher.cli.running import start_logs, until_stopped
 from watcher.config import load_settings
-from watcher.config.keys import find_key, require_key
 from watcher.services import Service, open_relayer, open_watcher
 
 _listen = click.option("--listen", metavar="HOST:PORT", help='Where to serve HTTP, or "off".')
@@ -27,14 +26,13 @@ def watch(
 ) -> None:
     """Verify every claim, and dispute the false ones where that pays.
 
-    With no key, or with --dry-run, it only reports. It serves /metrics, and the bundles that it
-    has verified at /ipfs/CID.
+    With no key, or with --dry-run, it only reports. It serves a status page, /metrics, /healthz,
+    /readyz, and the bundles that it has verified at /ipfs/CID.
     """
     start_logs(as_json=log_json)
     flags = {"journal": journal, "watch.listen": listen, "dry_run": dry_run or None}
     settings = load_settings(config, flags)
-    key = find_key(settings.key)
-    until_stopped(_run(open_watcher(settings, LocalSigner(key) if key else None)))
+    until_stopped(_run(open_watcher(settings, find_signer(settings))))
 
 
 @click.command()
@@ -53,7 +51,7 @@ def relay(
     start_logs(as_json=log_json)
     flags = {"journal": journal, "relay.listen": listen, "relay.open_to_all": open_to_all or None}
     settings = load_settings(config, flags)
-    until_stopped(_run(open_relayer(settings, LocalSigner(require_key(settings.key)))))
+    until_stopped(_run(open_relayer(settings, require_signer(settings))))
 
 
 async def _run(opening: AbstractAsyncContextManager[Service]) -> None:

@@ -14,11 +14,15 @@ MAX_SCRYPT_BYTES = 512 * 2**20
 
 
 def find_key(settings: KeySettings) -> Key | None:
-    if text := os.environ.get("RECOURSE_KEY"):
+    text = os.environ.get("RECOURSE_KEY")
+    if settings.signer_url and (text or settings.file or settings.keystore):
+        raise InputError("Both key.signer_url and a key of this machine are set. Keep one.")
+    if text:
         return _parse(text, "RECOURSE_KEY")
     if settings.file and settings.keystore:
         raise InputError("Both key.file and key.keystore are set. Keep one.")
     if settings.keystore:
+        _refuse_key_as_path(settings.keystore)
         return _decrypt(settings.keystore, _password(settings))
     return read_key(settings.file) if settings.file else None
 
@@ -26,13 +30,30 @@ def find_key(settings: KeySettings) -> Key | None:
 def require_key(settings: KeySettings) -> Key:
     if key := find_key(settings):
         return key
+    if settings.signer_url:
+        raise InputError(
+            "This needs the key itself, since a remote signer signs only transactions. "
+            "Set key.file or key.keystore in place of key.signer_url."
+        )
     raise InputError("This needs a key. Set key.file or key.keystore, or RECOURSE_KEY.")
 
 
 def read_key(path: Path) -> Key:
+    _refuse_key_as_path(path)
+    return _parse(read_text(path), str(path))
+
+
+def _refuse_key_as_path(path: Path) -> None:
     if len(path.name.removeprefix("0x")) == 64 and not path.exists():
         raise InputError("The key's path looks like a key. Save the key in a file, and name that.")
-    return _parse(read_text(path), str(path))
+
+
+def read_password(path: Path, setting: str) -> str:
+    """The path is never shown: it may be the password, typed in the wrong place."""
+    try:
+        return read_text(path).removesuffix("\n")
+    except InputError as error:
+        raise InputError(str(error).replace(str(path), setting)) from None
 
 
 def _parse(text: str, origin: str) -> Key:
@@ -46,7 +67,7 @@ def _parse(text: str, origin: str) -> Key:
 
 def _password(settings: KeySettings) -> str:
     if settings.password_file:
-        return read_text(settings.password_file).removesuffix("\n")
+        return read_password(settings.password_file, "key.password_file")
     if (password := os.environ.get("RECOURSE_KEY_PASSWORD")) is not None:
         return password
     raise InputError("The keystore needs key.password_file or RECOURSE_KEY_PASSWORD. Set one.")

@@ -26,8 +26,17 @@ Count = Annotated[int, Meta(ge=0, le=10**9)]
 Positive = Annotated[int, Meta(gt=0, le=10**9)]
 
 
+# Addresses that are not of type Url, and may hold a credential as well.
+_SECRET = ("ipfs_api", "repositories", "notify")
+
+
 class Section(Struct, frozen=True, forbid_unknown_fields=True):
-    pass
+    def __repr__(self) -> str:
+        shown = (
+            f"{name}={'…' if name in _SECRET else repr(getattr(self, name))}"
+            for name in self.__struct_fields__
+        )
+        return f"{type(self).__name__}({', '.join(shown)})"
 
 
 class RpcSettings(Section, frozen=True):
@@ -41,6 +50,8 @@ class KeySettings(Section, frozen=True):
     file: Path | None = None
     keystore: Path | None = None
     password_file: Path | None = None
+    signer_url: Url | None = None
+    address: AddressText | None = None  # the account that the remote signer holds
 
 
 class EvidenceSettings(Section, frozen=True):
@@ -104,6 +115,14 @@ class RelaySettings(Section, frozen=True):
         return self.budget_days * DAY
 
 
+class MonitoringSettings(Section, frozen=True):
+    password_file: Path | None = None
+    notify: tuple[str, ...] = ()
+    warn_seconds: Positive = 1800
+    min_ether: Ether = Ether(2 * 10**16)
+    min_usdc: Usdc = Usdc(500 * USDC)
+
+
 class Settings(Section, frozen=True):
     deployment: Path = Path("deployment.json")
     journal: Path = Path("journal.db")
@@ -115,3 +134,4 @@ class Settings(Section, frozen=True):
     fees: FeeSettings = field(default_factory=FeeSettings)
     watch: WatchSettings = field(default_factory=WatchSettings)
     relay: RelaySettings = field(default_factory=RelaySettings)
+    monitoring: MonitoringSettings = field(default_factory=MonitoringSettings)

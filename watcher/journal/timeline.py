@@ -31,6 +31,8 @@ def timeline(journal: Journal, claim_id: Hash) -> list[Step]:
 
 def _event(event: e.Event) -> str:
     match event:
+        case e.ClaimSubmitted():
+            return f"{format_usdc(event.reserved)} USDC of collateral reserved"
         case e.Disputed() | e.Defended():
             return f"by {event.challenger}"
         case e.FeePaid() | e.FeeRefunded():
@@ -62,6 +64,8 @@ def _entry(entry: j.Entry) -> str:
             return f"{entry.action}, nonce {entry.nonce}: {entry.hash}"
         case j.Resolved():
             return f"{entry.fate} in block {entry.block}, for {format_ether(entry.cost)} ether"
+        case j.Accepted():
+            return f"for {entry.client}"
         case j.Stalled():
             return f"{entry.action}: {entry.reason}"
     return ""

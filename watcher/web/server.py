@@ -1,20 +1,37 @@
-"""The node's HTTP server: metrics, and the content that it has verified."""
+"""The node's HTTP server: its status, and the content that it has verified."""
 
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
 from aiohttp import web
-from prometheus_client.aiohttp import make_aiohttp_handler
 
 from evidence.errors import RecourseError
 from evidence.store.server import gateway_routes
+from watcher.monitoring.monitor import Monitor
+from watcher.monitoring.notifier import Notifier
+from watcher.monitoring.snapshot import Kind
 from watcher.node.node import Node
-from watcher.web.metrics import registry_for
+from watcher.records import to_json
+from watcher.web.metrics import Metrics
+from watcher.web.private import Door
+from watcher.web.status import StatusPage
 
 
-def node_routes(node: Node) -> list[web.RouteDef]:
+def node_routes(
+    node: Node, monitor: Monitor | None = None, notifier: Notifier | None = None
+) -> list[web.RouteDef]:
+    monitor, door = monitor or Monitor(node, Kind.WATCHER), Door(node.settings.monitoring)
+    private = {"/metrics": Metrics(monitor, notifier).handle, **StatusPage(monitor).handlers()}
+
+    async def probe(request: web.Request) -> web.Response:
+        health = monitor.health()
+        passes = health.ready if request.path == "/readyz" else health.healthy
+        return web.json_response(to_json(health), status=200 if passes else 503)
+
     return [
-        web.get("/metrics", make_aiohttp_handler(registry_for(node))),
+        *(web.get(path, door.guard(handler)) for path, handler in private.items()),
+        web.get("/healthz", probe),
+        web.get("/readyz", probe),
         *gateway_routes(node.journal.block),
     ]
 

@@ -1,0 +1,182 @@
+"""A real Prometheus, with the shipped config and rules, scrapes both nodes through the demo."""
+
+import asyncio
+import json
+import re
+import subprocess
+from collections import Counter
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+import aiohttp
+import pytest
+import yaml
+
+from tests.support import USDC, eventually
+from tests.watcher.monitoring.looking import get
+from watcher.demo.play import Play
+from watcher.devnet.nodes import node_process
+from watcher.devnet.processes import tethered
+from watcher.devnet.stage import Stage
+from watcher.node.lookup import read_claim, read_kappa
+
+ROOT = Path(__file__).parents[2]
+SHIPPED = ROOT / "deploy/prometheus"
+RULES = yaml.safe_load((SHIPPED / "alerts.yml").read_text())["groups"][0]["rules"]
+DASHBOARDS = {it.stem: json.loads(it.read_text()) for it in ROOT.glob("grafana/dashboards/*.json")}
+PASSWORD = "only-for-this-test"
+SELECTOR = re.compile(r"\b(?:recourse_\w+|process_\w+|up(?=\{))(?:\{[^}]*\})?")
+
+
+def promtool(*args, **options):
+    done = subprocess.run(["promtool", *args], capture_output=True, text=True, **options)
+    assert done.returncode == 0, done.stdout + done.stderr
+
+
+def test_promtool_passes_the_rules_and_each_has_a_case_that_fires_and_one_that_does_not():
+    promtool("check", "rules", SHIPPED / "alerts.yml")
+    promtool("test", "rules", SHIPPED / "alerts.test.yml")
+    tests = yaml.safe_load((SHIPPED / "alerts.test.yml").read_text())["tests"]
+    cases = [case for test in tests for case in test["alert_rule_test"]]
+    assert {(case["alertname"], bool(case["exp_alerts"])) for case in cases} == {
+        (rule["alert"], fires) for rule in RULES for fires in (True, False)
+    }
+
+
+@contextmanager
+def run_prometheus(folder, targets):
+    config = yaml.safe_load((SHIPPED / "prometheus.yml").read_text())
+    config["global"] = {"scrape_interval": "1s", "evaluation_interval": "1s"}
+    config["rule_files"] = [str(SHIPPED / name) for name in config["rule_files"]]
+    for job in config["scrape_configs"]:
+        job["static_configs"] = [{"targets": [targets[job["job_name"].removeprefix("recourse-")]]}]
+        job["basic_auth"]["password_file"] = str(folder / "password")
+    (path := folder / "prometheus.yml").write_text(yaml.safe_dump(config))
+    promtool("check", "config", path)
+    command = ["prometheus", f"--config.file={path}", f"--storage.tsdb.path={folder / 'tsdb'}"]
+    with (log := folder / "prometheus.log").open("wb") as output:  # noqa: SIM117
+        with tethered([*command, "--web.listen-address=127.0.0.1:0"], output):
+            yield Prometheus(log)
+
+
+class Prometheus:
+    def __init__(self, log):
+        self._log = log
+
+    async def ask(self, path, **params):
+        await eventually(lambda: "ready to receive" in self._log.read_text())
+        address = re.search(r'Listening on" .*?address=(\S+)', self._log.read_text())[1]
+        status, text = await get(f"http://{address}/api/v1/{path}", params=params)
+        assert status == 200, text
+        return json.loads(text)["data"]
+
+    async def query(self, expression):
+        return (await self.ask("query", query=expression))["result"]
+
+    async def values(self, name, role="watcher", by=None):
+        found = await self.query(f'recourse_{name}{{job="recourse-{role}"}}')
+        return {it["metric"].get(by): float(it["value"][1]) for it in found}
+
+    async def value(self, name, role="watcher"):
+        return (await self.values(name, role)).get(None)
+
+    async def until(self, expression):
+        async def holds():
+            await asyncio.sleep(0.2)
+            return await self.query(expression)
+
+        await eventually(holds)
+
+
+@pytest.mark.timeout(400)
+async def test_prometheus_follows_the_demo_and_agrees_with_the_chain(net, juror):
+    net.poll = 0.1
+    (net.folder / "password").write_text(PASSWORD + "\n")
+    for name in ("watcher", "relayer"):
+        await net.add_account(name)
+        with net.config(name).open("a") as config:
+            config.write('[monitoring]\npassword_file = "password"\n')
+    await net.add_account("griefer")
+    await net.add_account("etherless", ether=0)
+    direct = await Stage.unregistered(net).register()
+    relayed = await Stage.unregistered(net, label="orders", customer="etherless").register()
+
+    with ExitStack() as stack:
+        watcher = stack.enter_context(node_process(net, "watch", "watcher"))
+        relayer = stack.enter_context(node_process(net, "relay", "relayer"))
+        urls = {"watcher": await watcher.ready(), "relayer": await relayer.ready()}
+        targets = {role: url.removeprefix("http://") for role, url in urls.items()}
+        prometheus = stack.enter_context(run_prometheus(net.folder, targets))
+        await prometheus.until("sum(recourse_ready) == 2")
+
+        class Watched(Play):
+            async def _hear(self, stage, claims):
+                # Each round of disputes stays open until a scrape has seen its bonds.
+                await prometheus.until(f"recourse_bonds_at_stake_usdc == {bonds.pop(0)}")
+                await super()._hear(stage, claims)
+
+        bonds = [1500, 500]
+        claims = await Watched(net, watcher, relayer, juror, print).run(direct, relayed)
+        head = await net.rpc.header()
+        await prometheus.until(f"min(recourse_journal_block) >= {head.number}")
+        await prometheus.until("max(recourse_pending_transactions) == 0")
+
+        await assert_agrees_with_chain(prometheus, net, claims, [direct, relayed])
+        await assert_every_query_finds_its_series(prometheus, targets)
+        for url in urls.values():
+            login = aiohttp.encode_basic_auth("prometheus", PASSWORD)
+            _, metrics = await get(f"{url}/metrics", headers={"Authorization": login})
+            promtool("check", "metrics", input=metrics)
+        assert not await prometheus.query('ALERTS{alertstate="firing"}')
+
+        relayer.process.terminate()
+        await prometheus.until('ALERTS{alertname="RecourseNodeDown", job="recourse-relayer"}')
+
+
+async def assert_agrees_with_chain(prometheus, net, claims, stages):
+    rows = [(await read_claim(net.rpc, net.suite, it))[0] for it in claims.values()]
+    kappas = [await read_kappa(net.rpc, net.suite, it.contract_id) for it in stages]
+    for role in ("watcher", "relayer"):
+        states = await prometheus.values("claims", role, by="state")
+        assert +Counter(states) == Counter(row.state for row in rows)
+        held = await prometheus.values("collateral_usdc", role, by="kappas")
+        assert sum(held.values()) == sum(it.collateral for it in kappas) / USDC
+        ether = await net.rpc.balance(net.keys[role].address) / 10**18
+        spent = await prometheus.values("spent_ether", role, by="purpose")
+        assert sum(spent.values()) == pytest.approx(100 - ether, abs=1e-12)
+        await prometheus.until(f'abs(recourse_balance_ether{{job=~".*{role}"}} - {ether}) < 1e-12')
+
+    address = net.keys["watcher"].address
+    usdc, gas = await net.usdc_of(address) / USDC, 100 - await net.rpc.balance(address) / 10**18
+    await prometheus.until(f"recourse_balance_usdc == {usdc}")
+    assert await prometheus.value("profit_usdc") == pytest.approx(usdc - 100_000 - 3000 * gas)
+    won = sum(row.challenger == address and row.state == "rejected" for row in rows)
+    assert +Counter(await prometheus.values("disputes", by="outcome")) == {"won": won}
+    assert +Counter(await prometheus.values("disputes", "relayer", by="outcome")) == {"won": 1}
+    verdicts = await prometheus.values("verdicts", by="verdict")
+    assert verdicts == {"valid": 3, "invalid": 3, "unknown": 2, "none": 0}
+    assert (won, await prometheus.value("bonds_at_stake_usdc")) == (4, 0)
+
+
+async def assert_every_query_finds_its_series(prometheus, targets):
+    queries = [(rule["expr"], None) for rule in RULES]
+    for role, dashboard in DASHBOARDS.items():
+        nodes = dashboard["templating"]["list"][1]["query"]
+        (found,) = await prometheus.query(SELECTOR.search(nodes)[0])
+        assert found["metric"]["instance"] == targets[role]
+        for target in (it for panel in dashboard["panels"] for it in panel.get("targets", ())):
+            query = target["expr"].replace("$instance", targets[role])
+            queries.append((query.replace("$__rate_interval", "5m"), target["legendFormat"]))
+
+    for query, legend in queries:
+        result = await prometheus.query(query)
+        assert (selectors := SELECTOR.findall(query))
+        for selector in selectors:
+            assert await prometheus.query(selector), f"no series for {selector}"
+        if legend is not None:
+            # Nothing is due any more, so that one panel looks back to when something was.
+            result = result or await prometheus.query(f"min_over_time(({query})[10m:1s])")
+            assert result, f"an empty panel: {query}"
+            assert set(re.findall(r"{{(\w+)}}", legend)) <= set(result[0]["metric"])
+    rules = (await prometheus.ask("rules"))["groups"][0]["rules"]
+    assert [it["health"] for it in rules] == ["ok"] * len(RULES)

@@ -1,0 +1,167 @@
+"""Chromium walks the status page. Set STATUS_IMAGES to a folder to keep the screenshots."""
+
+import asyncio
+import os
+import re
+import shutil
+import signal
+from pathlib import Path
+
+import pytest
+from playwright.async_api import async_playwright, expect
+
+from evidence.documents import RouteHint, claim_for
+from evidence.samples import Fault
+from tests.support import USDC, drive, drive_to, drive_to_decision, eventually, watching
+from tests.watcher.monitoring.looking import multiply
+from watcher.chain.events import State
+from watcher.claimant.client import RelayerClient
+from watcher.claimant.signing import choice_for, draw_up
+from watcher.devnet.processes import recourse
+from watcher.node.lookup import read_kappa
+
+QUIET = [
+    *("--disable-gpu", "--disable-quic", "--no-first-run", "--disable-sync"),
+    *("--disable-background-networking", "--disable-component-update"),
+]
+SIZES = {"wide": {"width": 1200, "height": 600}, "narrow": {"width": 375, "height": 700}}
+MARKUP = "\"'><img src=x onerror=alert(1)><script>alert(2)</script>{{7*7}}"
+
+expect.set_options(timeout=30_000)
+
+
+@pytest.fixture
+async def page():
+    """It fails a test in which a page logs an error, opens a dialog or loads an outside asset."""
+    assert (chromium := shutil.which("chromium")), "Run tests/services/install-monitoring.sh"
+    async with async_playwright() as playwright:
+        browser = await playwright.chromium.launch(executable_path=chromium, args=QUIET)
+        page, complaints, loaded = await browser.new_page(viewport=SIZES["wide"]), [], []
+        page.on("console", lambda message: complaints.append(message.text))
+        page.on("dialog", lambda dialog: complaints.append(dialog.message))
+        page.on("request", lambda request: loaded.append(request.url))
+        yield page
+        await browser.close()
+    assert not complaints
+    assert all(url.startswith("http://127.0.0.1:") for url in loaded)
+
+
+@pytest.fixture
+def look(page, tmp_path):
+    """At both sizes: the page must fit the screen's width."""
+
+    async def look(name):
+        folder = Path(os.environ.get("STATUS_IMAGES", tmp_path))
+        for size in ("narrow", "wide"):
+            await page.set_viewport_size(SIZES[size])
+            assert await page.evaluate("document.documentElement.scrollWidth <= innerWidth")
+            await page.screenshot(path=folder / f"{name}-{size}.png", full_page=True)
+
+    return look
+
+
+async def test_an_empty_node_says_that_nothing_needs_a_person(page, look, watcher):
+    await page.goto(watcher.url)
+    await expect(page.locator("h1")).to_have_text("Catching up")
+    await drive(watcher, lambda: True)
+    await page.reload()
+    await expect(page.locator("h1")).to_have_text("Nothing needs you")
+    await expect(page.get_by_text("No open claims.")).to_be_visible()
+    await look("empty")
+    await page.get_by_text("All claims").click()
+    await expect(page.get_by_text("No claims.")).to_be_visible()
+
+
+async def test_a_person_gets_from_the_alarm_to_its_reasons_among_thousands_of_claims(
+    net, stage, juror, page, look
+):
+    async with watching(net, flags={"watch.budget": "1100"}) as watcher:
+        journal, won = watcher.node.journal, await stage.claim(Fault.OUT_OF_SCOPE, 150 * USDC)
+        await drive_to(watcher, won, State.DISPUTED)
+        await stage.match_fee(won)
+        await juror.rule()
+        await drive_to(watcher, won, State.REJECTED)
+        for fault, amount in ((Fault.FORGED_PROVIDER, 200), (Fault.NONE, 640)):
+            await drive_to(watcher, await stage.claim(fault, amount * USDC), State.DISPUTED)
+        false = await stage.claim(amount=900 * USDC)
+        await drive_to_decision(watcher, false, "over-budget")
+        await net.advance(1500)
+        await drive_to_decision(watcher, honest := await stage.claim(), "valid")
+        await drive(watcher, lambda: not journal.pending())
+        await page.goto(watcher.url)
+        await expect(page.locator("h1")).to_have_text("Needs a look")
+        await look("status")
+
+        await net.advance(4500)
+        await drive(watcher, lambda: True)
+        multiply(journal, honest, 3000)
+        multiply(journal, won, 2000)
+        await page.reload()
+        await expect(page.locator("h1")).to_have_text("Act now")
+        await expect(page.locator("h2").first).to_contain_text(re.compile(r"Open claims 3,00\d"))
+        await expect(page.locator("#open tbody tr")).to_have_count(50)
+        await expect(page.locator("#open tbody tr").first).to_contain_text(false[:10])
+        await look("thousands")
+        await page.get_by_text("Later").click()
+        await expect(page.locator("#open .needs")).to_have_count(0)
+
+        await page.locator("#concerns a").first.click()
+        await expect(page.locator("h1")).to_have_text(f"Claim {false[:10]} for 900.00 USDC")
+        await expect(page.locator("#predicates tbody tr")).to_have_count(8)
+        await expect(page.locator("#threshold")).to_contain_text("(530.00 + 250.00 + 0.00) = 0.6")
+        await page.get_by_text("All claims").click()
+        await page.get_by_text("Older").click()
+        await expect(page.locator("#all tbody tr")).to_have_count(50)
+
+        await page.goto(f"{watcher.url}/claims/{won}")
+        await expect(page.locator("#predicates .bad")).to_have_text(["fails"])
+        await expect(page.locator("#timeline")).to_contain_text("ClaimFinalized")
+        sent = journal.transactions.where("claim_id = ? AND action = 'dispute'", won)[0]
+        await expect(page.locator("#transactions")).to_contain_text(sent.hash)
+        await look("claim")
+
+
+async def test_markup_in_a_claims_text_stays_text(net, stage, watcher, page, look):
+    bundle, key, route = await stage.bundle(), net.keys["customer"], RouteHint.OPTIMISTIC
+    claim = claim_for(bundle, MARKUP, key.address, 200 * USDC, route, net.suite.domain)
+    kappa = await read_kappa(net.rpc, net.suite, stage.contract_id)
+    choice = choice_for(claim, kappa, force_ruling=True)
+    papers = await draw_up(net.rpc, net.suite, claim, bundle, kappa.assertion_bond, choice)
+    claim_id = await stage.submit(papers.signed_by(key))
+    await drive_to(watcher, claim_id, State.DISPUTED)
+    filing = net.suite.arbitrable.call("submitEvidence", claim_id, f"{MARKUP}\u202e{'w' * 150}")
+    await net.wallet("customer").send(filing)
+    await drive(watcher, lambda: watcher.node.journal.filings.get(claim_id, key.address))
+
+    await page.goto(watcher.url)
+    await page.get_by_text(claim_id[:10]).first.click()
+    await expect(page.locator("#bundle")).to_have_text(MARKUP)
+    await expect(page.locator("#timeline")).to_contain_text(f"{MARKUP}\\u202e")
+    await expect(page.locator("img, script")).to_have_count(0)
+    await look("markup")
+
+
+async def test_a_relayers_page_shows_its_queue_and_what_it_carries(stage, relayer, page, look):
+    async with RelayerClient(relayer.url) as client:
+        carried = (await client.submit(await stage.sign(await stage.bundle()))).claim_id
+        await stage.claim()  # not through this relayer
+        await drive_to(relayer, carried, State.ASSERTED)
+        queued = (await client.submit(await stage.sign(await stage.bundle()))).claim_id
+    await page.goto(relayer.url)
+    await expect(page.locator("#queue tbody .id")).to_have_text([queued[:10]])
+    await expect(page.locator("#open tbody .id")).to_have_text([carried[:10]])
+    await look("relayer")
+
+
+async def test_the_demo_keeps_its_pages_up_until_it_is_interrupted(page, tmp_path):
+    with recourse(log := tmp_path / "demo.log", "demo", "--keep") as demo:
+        async with asyncio.timeout(200):
+            while "Press Ctrl-C" not in log.read_text():
+                assert demo.poll() is None, log.read_text()
+                await asyncio.sleep(0.2)
+        await page.goto(re.search(r"watcher's status page is at (\S+)", log.read_text())[1])
+        await expect(page.locator("#closed tbody tr")).to_have_count(8)
+        await expect(page.locator(".tiles")).to_contain_text("4 won, 0 lost")
+        demo.send_signal(signal.SIGINT)
+        await eventually(lambda: demo.poll() is not None)
+        assert demo.returncode == 0

@@ -1,0 +1,1 @@
+"""Checks all that a node depends on, before money is at risk."""

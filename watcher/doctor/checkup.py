@@ -1,0 +1,105 @@
+"""Runs every check that can be run. None sends a transaction or writes to the journal."""
+
+from collections.abc import AsyncIterator
+
+from evidence.cid import Cid
+from evidence.errors import RecourseError
+from watcher.chain.connection import connect
+from watcher.chain.deployment import Deployment, load_deployment
+from watcher.chain.remote_signer import find_signer
+from watcher.chain.signer import Signer
+from watcher.config import Settings
+from watcher.doctor.account import check_funds, check_key
+from watcher.doctor.contracts import check_bytecode, check_forums, check_oracle
+from watcher.doctor.disk import check_disk
+from watcher.doctor.endpoints import check_endpoints
+from watcher.doctor.findings import Finding, Result, fail, ok, warn
+from watcher.doctor.sources import check_sources
+from watcher.monitoring.channels import channels
+from watcher.monitoring.snapshot import Kind
+from watcher.web.access import Tokens
+from watcher.web.preflight import check_relayer
+from watcher.web.private import Door
+
+
+async def check_up(
+    settings: Settings, role: Kind, *, publish: bool = False, notify: bool = False
+) -> list[Finding]:
+    found = await _run("config", _config(settings, role))
+    found += await _run("notifications", _notifications(settings, send=notify))
+    try:
+        suite = load_deployment(settings.deployment)
+    except RecourseError as error:
+        return [*found, fail("deployment", error), _left_out("the deployment file")]
+
+    signer = None
+    try:
+        signer = find_signer(settings)
+    except RecourseError as error:
+        found.append(fail("key", error))
+    else:
+        found += await _run("key", check_key(settings, signer, role, suite.chain_id))
+
+    found += (endpoints := await check_endpoints(settings.rpc, suite))
+    if any(it.result is Result.OK for it in endpoints):
+        found += await _on_chain(settings, suite, signer, role)
+    else:
+        found.append(_left_out("an endpoint"))
+    sources = check_sources(settings.evidence, Cid(suite.meta_evidence), publish=publish)
+    found += await _run("sources", sources)
+    return [*found, *check_disk(settings.journal, suite)]
+
+
+async def _on_chain(
+    settings: Settings, suite: Deployment, signer: Signer | None, role: Kind
+) -> list[Finding]:
+    sends = signer is not None and not settings.dry_run
+    try:
+        async with connect(settings.rpc, suite) as rpc:
+            found = await _run("bytecode", check_bytecode(rpc, suite))
+            found += await _run("oracle", check_oracle(rpc, suite))
+            found += await _run("forums", check_forums(rpc, settings.trust, sends=sends))
+            if signer:
+                funds = check_funds(rpc, suite, settings, signer.address, role)
+                found += await _run("balance", funds)
+            return found
+    except RecourseError as error:
+        return [fail("deployment", error), _left_out("the deployment")]
+
+
+async def _config(settings: Settings, role: Kind) -> AsyncIterator[Finding]:
+    Door(settings.monitoring)
+    if role is Kind.RELAYER:
+        check_relayer(settings, Tokens(settings.relay.tokens_file))
+    if settings.dry_run:
+        yield warn("config", "This is a dry run, so nothing is sent. To act, set dry_run = false.")
+    else:
+        yield ok("config", f"The settings suit a {role}.")
+
+
+async def _notifications(settings: Settings, *, send: bool) -> AsyncIterator[Finding]:
+    if not (listed := channels(settings.monitoring.notify)):
+        detail = "None is set. Add monitoring.notify, unless Prometheus alerts you."
+        yield (fail if send else warn)("notifications", detail)
+    for channel in listed:
+        if not send:
+            yield ok("notifications", f"{channel.name} is well formed. Try it with --notify.")
+        elif await channel.send("Recourse", "This is a test from `recourse doctor`."):
+            yield ok("notifications", f"{channel.name} took a test message.")
+        else:
+            yield fail("notifications", f"{channel.name} took no message. Check its URL.")
+
+
+async def _run(name: str, check: AsyncIterator[Finding]) -> list[Finding]:
+    """An error ends one check and no other. Our errors name their own way out."""
+    found = []
+    try:
+        async for finding in check:
+            found.append(finding)
+    except RecourseError as error:
+        found.append(fail(name, error))
+    return found
+
+
+def _left_out(needed: str) -> Finding:
+    return warn("the rest", f"Some checks need {needed}. Mend that, then run again.")

@@ -1,0 +1,60 @@
+"""The contracts that money would go to: the suite, the oracle and the courts."""
+
+from collections.abc import AsyncIterator
+
+from evidence.errors import RecourseError
+from evidence.money import format_ether, format_usdc
+from evidence.primitives import Address, checksum
+from watcher.chain.abi import foreign_view
+from watcher.chain.deploy import mismatches
+from watcher.chain.deployment import Deployment
+from watcher.chain.errors import RefusedError, RevertedError
+from watcher.chain.networks import NETWORKS, Network
+from watcher.chain.rpc import Rpc
+from watcher.chain.surroundings import check_surroundings
+from watcher.config.settings import Trust
+from watcher.doctor.findings import Finding, fail, lack, ok
+
+
+async def check_bytecode(rpc: Rpc, suite: Deployment) -> AsyncIterator[Finding]:
+    if found := await mismatches(rpc, suite):
+        differences = "; ".join(f"{name}: {problem}" for name, problem in found.items())
+        way_out = "Put no money here until you have the release that was deployed."
+        yield fail("bytecode", f"{differences}. {way_out}")
+    else:
+        yield ok("bytecode", "All five contracts match this release.")
+
+
+async def check_oracle(rpc: Rpc, suite: Deployment) -> AsyncIterator[Finding]:
+    ours = Network(suite.chain_id, suite.addresses.token, suite.oracle, (suite.identifier,))
+    for name, known in NETWORKS.items():
+        differs = (known.token, known.oracle) != (ours.token, ours.oracle)
+        if known.chain_id == ours.chain_id and differs:
+            cause = f"The token or the oracle is not the one listed for {name}"
+            yield fail("oracle", f"{cause}. Check where the deployment file came from.")
+            return
+    try:
+        identifier, minimum = await check_surroundings(rpc, ours)
+    except RecourseError as error:
+        advice = ("Pass another --identifier", "Use a deployment with one that it does")
+        yield fail("oracle", str(error).replace(*advice))
+    else:
+        yield ok("oracle", f"It takes {identifier}, and bonds from {format_usdc(minimum)} USDC.")
+
+
+async def check_forums(rpc: Rpc, trust: Trust, *, sends: bool) -> AsyncIterator[Finding]:
+    if not (trust.arbitrators or trust.dvm):
+        detail = "None is trusted, so no claim is challenged or carried. List yours under [trust]."
+        yield lack("forums", detail, matters=sends)
+    if trust.dvm:
+        yield ok("forums", "UMA's voters are trusted.")
+    for court in trust.arbitrators:
+        address = Address(court.address)
+        view = foreign_view(address, "arbitrationCost(bytes)", "uint256", court.extra_data)
+        try:
+            fee = await rpc.read(view)
+        except (RefusedError, RevertedError):
+            cause = f"{checksum(address)} quotes no price as an ERC-792 arbitrator"
+            yield fail("forums", f"{cause}. Correct its entry in trust.arbitrators.")
+        else:
+            yield ok("forums", f"{checksum(address)} rules for {format_ether(fee)} ether.")

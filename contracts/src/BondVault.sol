@@ -30,7 +30,7 @@ contract BondVault is Payer, IBondVault {
 
     /// A request lapses after this, or a standing one would let collateral leave without notice.
     uint256 public constant WITHDRAWAL_WINDOW = 1 days;
-    // Fine shares keep rounding below one base unit.
+    // Fine shares let a deposit be taken to the last base unit.
     uint256 private constant SHARES_PER_UNIT = 1e6;
 
     mapping(bytes32 contractId => Pool) private _pools;
@@ -54,16 +54,21 @@ contract BondVault is Payer, IBondVault {
     error NoRequest();
     error NotReady(uint256 readyAt);
     error RequestLapsed();
-    error BelowLeast(uint256 amount);
+    error BelowLeast(uint256 worth);
 
     constructor(Suite memory members) Member(members) {}
 
+    /// Buys whole shares for at most `amount`. Forfeits can make a share worth more than a base
+    /// unit, and then the change stays with the depositor instead of going to earlier ones.
     function postBond(bytes32 contractId, uint96 amount) external returns (uint256 shares) {
         require(REGISTRY.coverOf(contractId).operator != address(0), UnknownKappa());
         Pool storage pool = _pools[contractId];
-        shares = pool.shares == 0
-            ? amount * SHARES_PER_UNIT
-            : pool.shares.mulDiv(amount, pool.collateral);
+        if (pool.shares == 0) {
+            shares = amount * SHARES_PER_UNIT;
+        } else {
+            shares = pool.shares.mulDiv(amount, pool.collateral);
+            amount = uint96(shares.mulDiv(pool.collateral, pool.shares, Math.Rounding.Ceil));
+        }
         require(shares != 0, ZeroAmount());
         pool.collateral += amount;
         pool.shares += shares;
@@ -92,9 +97,11 @@ contract BondVault is Payer, IBondVault {
         emit WithdrawalCancelled(_stamp(), contractId, depositor);
     }
 
-    /// Takes the requested shares' part of the unreserved collateral, if that is at least `least`.
-    /// The shares are given up as if every open claim were paid, or a leaver could shift a claim
-    /// onto those who stay. A sole depositor has nobody to shift it to, and gives up nothing.
+    /// Takes the requested shares' part of the unreserved collateral. The shares are given up as
+    /// if every open claim were paid, or a leaver could shift a claim onto those who stay. A sole
+    /// depositor has nobody to shift it to, and gives up nothing.
+    /// `least` bounds the payment plus the worth of the shares kept. A bound on the payment alone
+    /// would not notice a deposit that lands first and takes over what is reserved.
     function withdrawBond(bytes32 contractId, uint256 least) external returns (uint256 amount) {
         Pool storage pool = _pools[contractId];
         Deposit storage deposit = _deposit(contractId, msg.sender);
@@ -104,14 +111,16 @@ contract BondVault is Payer, IBondVault {
 
         amount = deposit.leaving.mulDiv(pool.collateral - pool.reserved, pool.shares);
         require(amount != 0, ZeroAmount());
-        require(amount >= least, BelowLeast(amount));
+        // Rounded down for a sole depositor, so that what is reserved always has an owner.
         uint256 shares = pool.reserved == 0 || deposit.shares != pool.shares
             ? deposit.leaving
-            : pool.shares.mulDiv(amount, pool.collateral, Math.Rounding.Ceil);
+            : pool.shares.mulDiv(amount, pool.collateral);
         _setRequest(contractId, deposit, 0, 0);
         deposit.shares -= shares;
         pool.shares -= shares;
         pool.collateral -= uint96(amount);
+        uint256 kept = deposit.shares == 0 ? 0 : deposit.shares.mulDiv(pool.collateral, pool.shares);
+        require(amount + kept >= least, BelowLeast(amount + kept));
         emit BondWithdrawn(_stamp(), contractId, msg.sender, amount, shares);
         _payToken(msg.sender, amount);
     }

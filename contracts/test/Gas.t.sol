@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: MIT
 pragma solidity ^0.8.28;
 
+// Deployed by name, but a filtered run compiles only what its tests import.
+import {IdleManager} from "./support/Fakes.sol";
 import "./support/Fixture.sol";
 
 /// Call gas of the paper's two paths: `forge test --match-contract GasTest -vv`. Isolation makes

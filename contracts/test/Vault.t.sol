@@ -125,6 +125,47 @@ contract VaultTest is Fixture {
         vault.withdrawBond(byCourt, COLLATERAL);
     }
 
+    /// The dust leaves the amount paid as it was, but would own all that the claim has reserved.
+    function test_dustDepositLandsJustBeforeASoleWithdrawal_leastStopsTheForfeit() public {
+        _request(operator, byCourt);
+        skip(SUBMISSION + 1);
+        escalated(byCourt);
+        uint256 before = vm.snapshotState();
+        vm.prank(operator);
+        eq(vault.withdrawBond(byCourt, COLLATERAL), COLLATERAL - AMOUNT, "withdrawn");
+
+        vm.revertToState(before);
+        post(stranger, byCourt, 1);
+        reverts(BondVault.BelowLeast.selector, COLLATERAL - AMOUNT);
+        vm.prank(operator);
+        vault.withdrawBond(byCourt, COLLATERAL);
+    }
+
+    /// The shares that a leaver keeps take back part of its forfeit, and a newcomer dilutes that.
+    function test_largeDepositLandsJustBeforeAPartialWithdrawal_leastStopsTheForfeit() public {
+        vm.prank(operator);
+        vault.requestWithdrawal(byCourt, uint256(COLLATERAL) * 1e6 / 2);
+        skip(SUBMISSION + 1);
+        escalated(byCourt);
+        post(stranger, byCourt, COLLATERAL);
+        // 2,400 paid, and a third of the 7,600 that stay.
+        reverts(BondVault.BelowLeast.selector, 4_933_333_333);
+        vm.prank(operator);
+        vault.withdrawBond(byCourt, COLLATERAL);
+    }
+
+    function test_dustBesideALeaverThatKeepsAHundredth_gainsOnlyDust() public {
+        post(stranger, byCourt, 1);
+        vm.prank(operator);
+        vault.requestWithdrawal(byCourt, uint256(COLLATERAL) * 1e6 * 99 / 100);
+        skip(SUBMISSION + 1);
+        escalated(byCourt);
+        vm.prank(operator);
+        eq(vault.withdrawBond(byCourt, COLLATERAL - 10), 4554e6, "withdrawn");
+        court.giveRuling(0, 2);
+        eq(_leave(stranger, byCourt), 8, "the dust and its gain");
+    }
+
     function test_allCollateralReserved_nothingLeaves() public {
         bytes32 id = _pool(AMOUNT);
         filed(id);
@@ -169,17 +210,41 @@ contract VaultTest is Fixture {
     function testFuzz_oneShareAndADonation_takeNothingFromTheNextDepositor(uint48 gift, uint48 sum)
         public
     {
-        bytes32 id = _pool(2);
-        vm.prank(operator);
-        vault.requestWithdrawal(id, 2e6 - 1);
-        skip(SUBMISSION + 1);
-        _withdraw(operator, id);
-        eq(vault.poolOf(id).shares, 1, "shares");
+        bytes32 id = _poolOfOneShare();
         vm.prank(operator);
         usdc.transfer(address(vault), gift);
         post(surety, id, uint96(sum) + 1);
         _leave(surety, id);
         gained(surety, 0, 0);
+    }
+
+    /// A forfeit is a donation that the pool does count.
+    function testFuzz_oneShareAndAForfeit_takeNothingFromTheNextDepositor(uint32 extra) public {
+        bytes32 id = _poolOfOneDearShare();
+        post(surety, id, AMOUNT + 1 + extra);
+        _leave(surety, id);
+        gained(surety, 0, 0);
+    }
+
+    function test_depositBelowOneDearShare_reverts() public {
+        bytes32 id = _poolOfOneDearShare();
+        reverts(BondVault.ZeroAmount.selector);
+        post(surety, id, AMOUNT);
+    }
+
+    function testFuzz_depositAfterAPayout_isTakenInFull(uint32 payout, uint48 sum) public {
+        _pay(byCourt, payout % CAP + 1);
+        post(surety, byCourt, uint96(sum) + 1);
+        gained(surety, -int256(uint256(sum) + 1), 0);
+    }
+
+    function test_soleDepositorOfOneDearShare_keepsItWhileAClaimIsOpen() public {
+        bytes32 id = _poolOfOneDearShare();
+        Claim memory claim = newClaim(id, ARBITRATED);
+        claim.amount = DEFAULT;
+        submit(claim);
+        eq(_leave(operator, id), AMOUNT + 1 - DEFAULT, "the unreserved collateral");
+        eq(vault.depositOf(id, operator).shares, 1, "shares in the rest");
     }
 
     function test_admission_needsRoomUnderTheExposureLimit() public {
@@ -198,6 +263,25 @@ contract VaultTest is Fixture {
     function _pool(uint96 collateral) private returns (bytes32 id) {
         id = register(newKappa(), newTerms(Forum.Arbitrator));
         post(operator, id, collateral);
+    }
+
+    function _poolOfOneShare() private returns (bytes32 id) {
+        id = _pool(2);
+        vm.prank(operator);
+        vault.requestWithdrawal(id, 2e6 - 1);
+        skip(SUBMISSION + 1);
+        _withdraw(operator, id);
+        eq(vault.poolOf(id).shares, 1, "shares");
+    }
+
+    /// An accomplice leaves during a claim that fails, and so gives the one share its amount.
+    function _poolOfOneDearShare() private returns (bytes32 id) {
+        id = _poolOfOneShare();
+        post(stranger, id, CAP);
+        escalated(id);
+        _leave(stranger, id);
+        court.giveRuling(0, 2);
+        poolHolds(id, AMOUNT + 1, 0);
     }
 
     function _pay(bytes32 id, uint256 amount) private {

@@ -1,13 +1,24 @@
 """Taking collateral out: give notice, wait, collect."""
 
+from contextlib import suppress
+
 from evidence.errors import RecourseError
 from evidence.money import format_usdc
 from evidence.primitives import Hash, Wide
+from watcher.chain.decode import decode
 from watcher.chain.deployment import Deployment
+from watcher.chain.errors import RpcError
+from watcher.chain.events import BondWithdrawn
+from watcher.chain.results import Receipt
+from watcher.chain.rpc import Rpc
 from watcher.chain.wallet import Wallet
+from watcher.journal.rows import KappaRow
 from watcher.node.lookup import read_kappa
 from watcher.operator.collateral import shares_for, worth
 from watcher.records import Record
+
+# What is paid and what is kept are each rounded down, which can lose one base unit.
+ROUNDING = 1
 
 
 class Withdrawal(Record, frozen=True):
@@ -15,6 +26,15 @@ class Withdrawal(Record, frozen=True):
     amount: Wide
     ready_at: int | None = None
     transaction: Hash | None = None
+
+
+def outcome(kappa: KappaRow, shares: int, leaving: int) -> tuple[int, int]:
+    """What `withdrawBond` would pay a holder of `shares`, and the worth of those that it keeps."""
+    taken = leaving * kappa.unreserved // kappa.shares
+    rest = kappa.collateral - taken
+    if shares == kappa.shares:
+        return taken, rest
+    return taken, (shares - leaving) * rest // (kappa.shares - leaving)
 
 
 async def advance(
@@ -30,6 +50,7 @@ async def advance(
     if not deposit["shares"]:
         raise RecourseError("This key has no collateral behind that κ. Check the key and the κ.")
 
+    held = worth(kappa, deposit["shares"])
     leaving, ready_at = deposit["leaving"], deposit["readyAt"]
     if leaving and now < ready_at + await rpc.read(vault.call("WITHDRAWAL_WINDOW")):
         noticed = worth(kappa, leaving)
@@ -40,16 +61,17 @@ async def advance(
             )
         if now < ready_at:
             return Withdrawal("waiting", noticed, ready_at)
-        taken = leaving * kappa.unreserved // kappa.shares
-        if taken < noticed and deposit["shares"] != kappa.shares and not forfeit:
+        taken, kept = outcome(kappa, deposit["shares"], leaving)
+        lost = held - taken - kept
+        if lost > ROUNDING and not forfeit:
             raise RecourseError(
-                f"Open claims hold {format_usdc(noticed - taken)} USDC of yours, which you would "
+                f"Open claims hold {format_usdc(lost)} USDC of yours, which you would "
                 "give up even if they fail. Wait until they end, or pass --forfeit."
             )
-        receipt = await wallet.send(vault.call("withdrawBond", contract_id, taken))
-        return Withdrawal("withdrawn", taken, transaction=receipt.transaction_hash)
+        receipt = await wallet.send(vault.call("withdrawBond", contract_id, taken + kept))
+        paid = await _paid(rpc, suite, receipt) or taken
+        return Withdrawal("withdrawn", paid, transaction=receipt.transaction_hash)
 
-    held = worth(kappa, deposit["shares"])
     if amount is not None and not 0 < amount <= held:
         raise RecourseError(
             f"Your collateral is worth {format_usdc(held)} USDC. Ask for up to that."
@@ -63,3 +85,14 @@ async def advance(
 async def cancel(wallet: Wallet, suite: Deployment, contract_id: Hash) -> Withdrawal:
     receipt = await wallet.send(suite.vault.call("cancelWithdrawal", contract_id, wallet.address))
     return Withdrawal("cancelled", 0, transaction=receipt.transaction_hash)
+
+
+async def _paid(rpc: Rpc, suite: Deployment, receipt: Receipt) -> int | None:
+    """A claim that lands first keeps more in the pool. None if the endpoint lacks the event."""
+    block = receipt.block_number
+    with suppress(RpcError):
+        for log in await rpc.logs([suite.addresses.vault], block, block):
+            event = decode(log)
+            if log.transaction_hash == receipt.transaction_hash and type(event) is BondWithdrawn:
+                return event.amount
+    return None

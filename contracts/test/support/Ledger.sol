@@ -41,6 +41,7 @@ abstract contract Ledger is Fixture {
             BondVault.Pool memory pool = vault.poolOf(i == 0 ? byCourt : byVoters);
             require(pool.collateral >= pool.reserved, "reserved more than the collateral");
             eq(pool.reserved, reserved[i], "reserved for open claims");
+            require((pool.shares == 0) == (pool.collateral == 0), "collateral and shares parted");
         }
     }
 

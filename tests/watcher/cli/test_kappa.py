@@ -1,8 +1,12 @@
+import pytest
 from msgspec.structs import replace
 
 from evidence.documents import encode
 from tests.support import USDC, command, command_json
+from watcher.chain.errors import RevertedError
 from watcher.devnet.stage import Stage
+from watcher.operator import withdrawal
+from watcher.operator.registration import post_bond
 
 
 async def test_registering_twice_is_harmless_and_other_terms_are_refused(net, save):
@@ -63,3 +67,32 @@ async def test_leaving_a_shared_pool_during_a_claim_needs_consent(net, stage):
     assert "hold 100.00 USDC of yours" in (await command(net, "watcher", *withdraw)).stderr
     assert (await command_json(net, "watcher", *withdraw, "--forfeit"))["amount"] == "9900000000"
     assert await net.usdc_of(net.keys["watcher"].address) == 99_900 * USDC
+
+
+async def overtaken(net, stage, overtake):
+    """The sole depositor collects everything, and another transaction is mined just ahead of it."""
+    wallet = net.wallet("operator")
+    await withdrawal.advance(wallet, net.suite, stage.contract_id, None, forfeit=False)
+    await net.advance(86_401)
+    await stage.claim()
+    send = wallet.send
+
+    async def send_second(call):
+        await overtake()
+        return await send(call)
+
+    wallet.send = send_second
+    return await withdrawal.advance(wallet, net.suite, stage.contract_id, None, forfeit=False)
+
+
+async def test_a_dust_deposit_ahead_of_a_withdrawal_takes_nothing(net, stage):
+    with pytest.raises(RevertedError, match="BelowLeast"):
+        await overtaken(
+            net, stage, lambda: post_bond(net.wallet("watcher"), net.suite, stage.contract_id, 1)
+        )
+
+
+async def test_a_claim_ahead_of_a_withdrawal_lowers_the_amount_reported(net, stage):
+    before = await net.usdc_of(net.keys["operator"].address)
+    assert (await overtaken(net, stage, stage.claim)).amount == 9600 * USDC
+    assert await net.usdc_of(net.keys["operator"].address) == before + 9600 * USDC

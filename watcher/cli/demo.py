@@ -8,27 +8,34 @@ from evidence.errors import RecourseError
 from watcher.cli import options
 from watcher.cli.output import emit, note
 from watcher.cli.running import start_logs, until_stopped
+from watcher.demo.incidents import WORKLOADS
 from watcher.demo.run import run_demo
 from watcher.demo.stories import gain_text
+from watcher.demo.workloads import run_workload_demo
 
 
 @click.command()
+@click.option(
+    "--workload",
+    type=click.Choice(list(WORKLOADS)),
+    help="Do real harm on this back end, recover part of it, and claim the rest.",
+)
 @click.option("--keep", is_flag=True, help="Leave the nodes and their status pages up afterwards.")
 @options.as_json
-def demo(keep: bool, as_json: bool) -> None:
+def demo(workload: str | None, keep: bool, as_json: bool) -> None:
     """Play honest and false claims against a real watcher and relayer on a local chain.
 
     It exits 1 if any story ends otherwise than it should.
     """
     start_logs()
     told = asyncio.Event()
-    until_stopped(_demo(keep, as_json, told))
+    until_stopped(_demo(workload, keep, as_json, told))
     if not told.is_set():
         raise click.Abort
 
 
-async def _demo(keep: bool, as_json: bool, told: asyncio.Event) -> None:
-    async with run_demo(note) as done:
+async def _demo(workload: str | None, keep: bool, as_json: bool, told: asyncio.Event) -> None:
+    async with run_workload_demo(workload, note) if workload else run_demo(note) as done:
         lines = [line for story in done.stories for line in ("", *story.lines)]
         lines += [
             "",

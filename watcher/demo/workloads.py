@@ -11,7 +11,7 @@ from evidence.documents import Bundle, load
 from evidence.errors import RecourseError
 from evidence.primitives import Hash
 from evidence.rules import payout
-from watcher.demo.incidents import WORKLOADS, Workload, open_workload
+from watcher.demo.incidents import Workload, open_workload
 from watcher.demo.run import Demo
 from watcher.demo.scenarios import SCENARIOS, Scenario
 from watcher.demo.stories import story_of
@@ -24,8 +24,6 @@ from watcher.devnet.stage import Stage
 from watcher.journal.journal import Journal
 from watcher.operator.runtime import open_runtime
 
-__all__ = ["WORKLOADS", "run_workload_demo"]
-
 # Each scenario, and how many times what the rule gives is claimed in it.
 _FACTORS = {"honest": 1, "inflated": 3}
 
@@ -37,11 +35,13 @@ async def run_workload_demo(name: str, say: Say) -> AsyncIterator[Demo]:
     """Yields once both stories have ended, with everything still running."""
     async with AsyncExitStack() as stack:
         folder = Path(stack.enter_context(TemporaryDirectory(prefix="recourse-demo-")))
+        # First, so that a missing package is named before anything else starts.
+        say(f"Starting the {name} back end.")
+        workload = stack.enter_context(open_workload(name, folder))
         say("Starting a local chain with UMA's oracle and a Kleros arbitrator.")
         net = await stack.enter_async_context(open_devnet(folder / "devnet"))
         watcher = stack.enter_context(node_process(net, "watch", "watcher"))
-        say(f"Starting the {name} back end, `recourse watch` and `recourse attest`.")
-        workload = stack.enter_context(open_workload(name, folder))
+        say("Starting `recourse watch` and `recourse attest`, each as its own process.")
         stage = await cover(net, folder, workload.template, workload.scope)
         provider = await stack.enter_async_context(provider_process(net, folder, workload.provider))
         juror = await stack.enter_async_context(open_juror(net))

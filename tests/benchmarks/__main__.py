@@ -16,7 +16,7 @@ import click
 import structlog
 
 from tests.benchmarks.history import open_history
-from tests.benchmarks.measuring import Outcome, markdown, note
+from tests.benchmarks.measuring import markdown, note
 
 EVENTS = 50_000
 # The longest-lived chains come last, so that they hold no memory while the live node is timed.
@@ -84,11 +84,7 @@ def main(quick, only, rounds, as_json):
 
 def _measure(name, bench):
     module, function = PARTS[name].split(":")
-    measure = getattr(import_module(f"tests.benchmarks.{module}"), function)
-    if name != "runtime":
-        return measure(bench)
-    figures = measure()
-    return Outcome(figures, [], markdown(("Runtime", "Measured"), figures.items()))
+    return getattr(import_module(f"tests.benchmarks.{module}"), function)(bench)
 
 
 def _print(outcomes, load):

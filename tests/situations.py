@@ -50,7 +50,7 @@ CLAIM = ClaimRow(
 
 
 def situation(verdict=Verdict.INVALID, reason="inflated", *, now=2000, judged=None, **changes):
-    """A false claim that is worth disputing, but for the changes: to it, its policy or its purse."""
+    """A false claim that is worth disputing, but for changes to it, its policy or its purse."""
 
     def own(kind):
         return {key: changes.pop(key) for key in list(changes) if key in kind.__struct_fields__}

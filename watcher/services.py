@@ -24,7 +24,8 @@ from watcher.node.node import Node, Role, open_node
 from watcher.web.access import Tokens
 from watcher.web.preflight import check_relayer
 from watcher.web.relay_api import RelayApi
-from watcher.web.server import node_routes, serve
+from watcher.web.routes import node_routes
+from watcher.web.server import serve
 
 log = structlog.get_logger()
 
@@ -58,7 +59,7 @@ async def open_watcher(settings: Settings, signer: Signer | None) -> AsyncIterat
         role = Challenger(node)
         stack.push_async_callback(role.close)
         monitor, notifier = _monitoring(node, Kind.WATCHER)
-        url = await _listen(stack, settings.watch.listen, node_routes(node, monitor, notifier))
+        url = await _listen(stack, settings.watch.listen, node_routes(monitor, notifier))
         yield Service(node, role, url, monitor, notifier)
 
 
@@ -72,7 +73,7 @@ async def open_relayer(settings: Settings, signer: Signer) -> AsyncIterator[Serv
         inbox = Inbox(relay.inbox, intake, node.pause) if relay.inbox else None
         api = RelayApi(node.journal, intake, tokens, relay.requests_per_minute)
         monitor, notifier = _monitoring(node, Kind.RELAYER)
-        routes = [*api.routes(), *node_routes(node, monitor, notifier)]
+        routes = [*api.routes(), *node_routes(monitor, notifier)]
         url = await _listen(stack, relay.listen, routes)
         yield Service(node, Relayer(node, signer.address), url, monitor, notifier, inbox)
 

@@ -170,7 +170,8 @@ async def assert_every_query_finds_its_series(prometheus, targets):
 
     for query, legend in queries:
         result = await prometheus.query(query)
-        assert (selectors := SELECTOR.findall(query))
+        selectors = SELECTOR.findall(query)
+        assert selectors
         for selector in selectors:
             assert await prometheus.query(selector), f"no series for {selector}"
         if legend is not None:

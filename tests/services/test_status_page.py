@@ -33,7 +33,8 @@ expect.set_options(timeout=30_000)
 @pytest.fixture
 async def page():
     """It fails a test in which a page logs an error, opens a dialog or loads an outside asset."""
-    assert (chromium := shutil.which("chromium")), "Run tests/services/install-monitoring.sh"
+    chromium = shutil.which("chromium")
+    assert chromium, "Run tests/services/install-monitoring.sh"
     async with async_playwright() as playwright:
         browser = await playwright.chromium.launch(executable_path=chromium, args=QUIET)
         page, complaints, loaded = await browser.new_page(viewport=SIZES["wide"]), [], []

@@ -47,7 +47,7 @@ class Pool:
     def __init__(self, endpoints: list[Endpoint], chain_id: int) -> None:
         self.endpoints = endpoints
         self.chain_id = chain_id
-        self.observe: Observer = lambda *_: None
+        self.observers: list[Observer] = []
         self._members = [_Member(endpoint) for endpoint in endpoints]
         self._telling: set[asyncio.Task[RpcError | None]] = set()
 
@@ -151,7 +151,8 @@ class Pool:
             member.failures, member.trouble = 0, None
             raise
         finally:
-            self.observe(member.endpoint.alias, method, outcome, time.monotonic() - started)
+            for observe in self.observers:
+                observe(member.endpoint.alias, method, outcome, time.monotonic() - started)
         member.failures, member.trouble = 0, None
         return result
 

@@ -1,4 +1,4 @@
-"""A signer that keeps the key elsewhere, and the choice between it and a key of our own."""
+"""A signer that keeps the key elsewhere."""
 
 from typing import Any
 
@@ -6,13 +6,10 @@ from eth_account import Account
 from eth_account.typed_transactions.typed_transaction import TypedTransaction
 from hexbytes import HexBytes
 
-from evidence.errors import InputError
 from evidence.primitives import Address, checksum
 from watcher.chain.endpoint import Endpoint
 from watcher.chain.errors import RefusedError, RevertedError
-from watcher.chain.signer import LocalSigner, Signer, Transaction
-from watcher.config import Settings
-from watcher.config.keys import find_key
+from watcher.chain.signer import Transaction
 
 
 class RemoteSigner:
@@ -54,25 +51,6 @@ class RemoteSigner:
             raise RefusedError(f"The remote signer said: {error}") from None
         finally:
             await endpoint.close()
-
-
-def find_signer(settings: Settings) -> Signer | None:
-    key, url, address = find_key(settings.key), settings.key.signer_url, settings.key.address
-    if key and address and key.address != Address(address):
-        raise InputError(f"The key is that of {checksum(key.address)}. Correct key.address.")
-    if not url:
-        return LocalSigner(key) if key else None
-    if not address:
-        raise InputError("key.signer_url needs key.address, the account to sign for. Add it.")
-    return RemoteSigner(url, Address(address), settings.rpc.timeout_seconds)
-
-
-def require_signer(settings: Settings) -> Signer:
-    if signer := find_signer(settings):
-        return signer
-    raise InputError(
-        "This needs a key. Set key.file, key.keystore or key.signer_url, or RECOURSE_KEY."
-    )
 
 
 def _wire(value: int | bytes | str) -> str:

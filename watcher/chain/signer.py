@@ -44,6 +44,7 @@ class Signer(Protocol):
 
 class LocalSigner:
     def __init__(self, key: Key) -> None:
+        self.key = key
         self.address = key.address
         self._account = Account.from_key(key.secret)
 

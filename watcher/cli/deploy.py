@@ -11,12 +11,12 @@ from evidence.primitives import Address
 from watcher.chain import deploy as deploying
 from watcher.chain.connection import open_rpc
 from watcher.chain.networks import NETWORKS, Network
+from watcher.chain.signers import require_signer
 from watcher.chain.surroundings import check_surroundings
 from watcher.cli import options
 from watcher.cli.output import emit, note, table, usdc
 from watcher.cli.session import blocking, open_session, wallet_for
 from watcher.config import load_settings
-from watcher.config.keys import require_key
 from watcher.config.sources import content_store
 from watcher.node.publisher import make_public
 
@@ -58,7 +58,7 @@ async def deploy(
     if settings.deployment.exists():
         raise InputError(f"{settings.deployment} exists. To deploy again, choose another --out.")
     async with open_rpc(settings.rpc, target.chain_id) as rpc:
-        wallet = wallet_for(settings, rpc, require_key(settings.key))
+        wallet = wallet_for(settings, rpc, require_signer(settings))
         chosen, minimum = await check_surroundings(rpc, target)
         note(f"The oracle takes {chosen}, and dispute bonds of {usdc(minimum)} or more.")
         done = await deploying.deploy(

@@ -41,7 +41,7 @@ async def register(file: Path, terms_file: Path, config: Path | None, as_json: b
     if problems := [*found.reasons, *registration_problems(kappa, terms)]:
         raise RecourseError(f"This κ was not registered. {' '.join(problems)}")
     async with open_session(config) as it:
-        if kappa.operator != it.key.address:
+        if kappa.operator != it.signer.address:
             raise InputError(
                 f"Only its operator, {checksum(kappa.operator)}, can register this κ. Use that key."
             )
@@ -76,7 +76,7 @@ async def bond(contract_id: Hash, amount: int, config: Path | None, as_json: boo
                 raise RecourseError(f"Nothing was sent. {untrusted(kappa, route)}")
         if kappa.revoked_at:
             note("Warning: this κ is revoked, so the collateral backs only its past actions.")
-        if kappa.operator != it.key.address:
+        if kappa.operator != it.signer.address:
             note("As a surety you bear every payout that this κ's keys and customer bring about.")
         receipt = await post_bond(it.wallet, it.suite, contract_id, amount)
     result = {
@@ -146,7 +146,7 @@ async def revoke(contract_id: Hash, config: Path | None, as_json: bool) -> None:
     """Admit no more actions. Those already taken stay covered."""
     async with open_session(config) as it:
         kappa = await read_kappa(it.rpc, it.suite, contract_id)
-        if kappa.operator != it.key.address:
+        if kappa.operator != it.signer.address:
             raise InputError(f"Only its operator, {checksum(kappa.operator)}, can revoke this κ.")
         receipt = await it.wallet.send(it.suite.registry.call("revoke", contract_id))
     result = {"contractId": contract_id, "transaction": receipt.transaction_hash}

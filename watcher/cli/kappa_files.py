@@ -8,7 +8,7 @@ import click
 
 from evidence import documents as d
 from evidence.errors import InputError
-from evidence.primitives import ZERO_ADDRESS, Address
+from evidence.primitives import ZERO_ADDRESS, Address, parse_address
 from evidence.rules import check_eligibility, registration_problems
 from evidence.templates import DAY, TEMPLATES, USDC, kappa_from
 from evidence.text import quote
@@ -74,7 +74,7 @@ def init(
     arbitrator, extra_data = _court(settings, arbitrator)
     kappa = kappa_from(
         dataclasses.replace(template, scope=template.scope | dict(map(_scope_entry, scope))),
-        operator or require_key(settings.key).address,
+        operator or parse_address(settings.key.address or require_key(settings.key).address),
         asset or _token(settings),
         arbitrator,
         d.Provenance.L1 if provider else d.Provenance.L2,

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import click
 
-from watcher.chain.remote_signer import find_signer, require_signer
+from watcher.chain.signers import find_signer, require_signer
 from watcher.cli import options
 from watcher.cli.running import start_logs, until_stopped
 from watcher.config import load_settings

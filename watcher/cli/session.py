@@ -13,9 +13,9 @@ from evidence.documents import Key
 from evidence.errors import InputError
 from watcher.chain.connection import connect
 from watcher.chain.deployment import Deployment, load_deployment
-from watcher.chain.remote_signer import require_signer
 from watcher.chain.rpc import Rpc
 from watcher.chain.signer import LocalSigner, Signer
+from watcher.chain.signers import require_signer
 from watcher.chain.wallet import Wallet
 from watcher.config import Settings, load_settings
 from watcher.config.keys import require_key
@@ -40,22 +40,21 @@ class Session:
     @cached_property
     def key(self) -> Key:
         """For signing documents. Transactions need only the wallet."""
-        return require_key(self.settings.key)
+        signer = self.signer
+        return signer.key if isinstance(signer, LocalSigner) else require_key(self.settings.key)
 
     @cached_property
     def signer(self) -> Signer:
-        remote = self.settings.key.signer_url
-        return require_signer(self.settings) if remote else LocalSigner(self.key)
+        return require_signer(self.settings)
 
     @cached_property
     def wallet(self) -> Wallet:
         return wallet_for(self.settings, self.rpc, self.signer)
 
 
-def wallet_for(settings: Settings, rpc: Rpc, signer: Signer | Key) -> Wallet:
+def wallet_for(settings: Settings, rpc: Rpc, signer: Signer) -> Wallet:
     if settings.dry_run:
         raise InputError("This sends a transaction, and dry_run is set. Set dry_run = false.")
-    signer = LocalSigner(signer) if isinstance(signer, Key) else signer
     return Wallet(rpc, signer, settings.fees.max_gwei)
 
 

@@ -45,7 +45,8 @@ async def check_funds(
     head, limits, sends = await rpc.header(), settings.monitoring, not settings.dry_run
     funds = await FundsReader(rpc, suite, address).exact(head)
     held = [("ether", funds.ether, int(limits.min_ether), format_ether)]
-    held += [("USDC", funds.usdc, limits.min_usdc, format_usdc)] if role is Kind.WATCHER else []
+    if role is Kind.WATCHER:
+        held.append(("USDC", funds.usdc, int(limits.min_usdc), format_usdc))
     for unit, amount, least, shown in held:
         has = f"The key has {shown(amount)} {unit}"
         if amount and amount >= least:

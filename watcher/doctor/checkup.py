@@ -6,8 +6,8 @@ from evidence.cid import Cid
 from evidence.errors import RecourseError
 from watcher.chain.connection import connect
 from watcher.chain.deployment import Deployment, load_deployment
-from watcher.chain.remote_signer import find_signer
 from watcher.chain.signer import Signer
+from watcher.chain.signers import find_signer
 from watcher.config import Settings
 from watcher.doctor.account import check_funds, check_key
 from watcher.doctor.contracts import check_bytecode, check_forums, check_oracle

@@ -26,14 +26,7 @@ class Monitor:
         self._latest: tuple[float, Snapshot] | None = None
         self._started_at = time.monotonic()
         self._paged_at = 0.0
-        earlier = node.rpc.pool.observe
-
-        def observe(alias: str, method: str, outcome: str, seconds: float) -> None:
-            earlier(alias, method, outcome, seconds)
-            if (method, outcome) == ("eth_getLogs", "ok"):
-                self._paged_at = time.monotonic()
-
-        node.rpc.pool.observe = observe
+        node.rpc.pool.observers.append(self._observe)
 
     def health(self) -> Health:
         """It reads no file and waits for nothing."""
@@ -57,6 +50,10 @@ class Monitor:
                 return query(journal)
 
         return await asyncio.to_thread(run)
+
+    def _observe(self, alias: str, method: str, outcome: str, seconds: float) -> None:
+        if (method, outcome) == ("eth_getLogs", "ok"):
+            self._paged_at = time.monotonic()
 
     def _pulse(self) -> Pulse:
         node, now, head = self.node, time.monotonic(), self.node.follower.head

@@ -26,7 +26,7 @@ disable_created_metrics()  # type: ignore[no-untyped-call]
 
 
 class Metrics:
-    def __init__(self, monitor: Monitor, notifier: Notifier | None = None) -> None:
+    def __init__(self, monitor: Monitor, notifier: Notifier) -> None:
         self._monitor = monitor
         self._notifier = notifier
         self._snapshot: Snapshot | None = None
@@ -49,9 +49,7 @@ class Metrics:
             yield from (family for family in part if family.samples)
         sent = CounterMetricFamily("recourse_notifications", "Messages.", labels=["outcome"])
         for outcome, delivered in (("sent", True), ("failed", False)):
-            sent.add_metric(
-                [outcome], self._notifier.deliveries[delivered] if self._notifier else 0
-            )
+            sent.add_metric([outcome], self._notifier.deliveries[delivered])
         yield sent
 
 
@@ -71,14 +69,12 @@ def _count_requests(monitor: Monitor, registry: CollectorRegistry) -> None:
     # A series that starts at zero shows its first increase.
     for source in store.names:
         fetches.labels(source, "found"), fetches.labels(source, "missed")
-    earlier = pool.observe
 
     def observe(alias: str, method: str, outcome: str, seconds: float) -> None:
-        earlier(alias, method, outcome, seconds)
         requests.labels(alias, method, outcome).inc()
         latency.labels(alias).observe(seconds)
 
-    pool.observe = observe
+    pool.observers.append(observe)
     store.observe = lambda name, found: fetches.labels(name, "found" if found else "missed").inc()
 
 

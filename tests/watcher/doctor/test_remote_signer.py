@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import aiohttp
 import pytest
 from aiohttp import web
@@ -11,8 +13,9 @@ from watcher.chain.abi import Call
 from watcher.chain.errors import RpcError
 from watcher.chain.events import State
 from watcher.chain.fees import Fees
-from watcher.chain.remote_signer import RemoteSigner, find_signer
+from watcher.chain.remote_signer import RemoteSigner
 from watcher.chain.signer import LocalSigner, Transaction
+from watcher.chain.signers import find_signer
 from watcher.config import load_settings
 from watcher.devnet.anvil import CHAIN_ID, run_anvil
 from watcher.services import open_watcher
@@ -38,7 +41,7 @@ async def account(vault):
     return (await ask(vault, {"jsonrpc": "2.0", "method": "eth_accounts"}))["result"][0].lower()
 
 
-async def test_a_watcher_disputes_and_a_command_sends_with_no_key(net, stage, vault, account):
+async def test_a_watcher_disputes_and_commands_send_with_no_key(net, stage, vault, account):
     await net.cheat("anvil_setBalance", account, hex(10**18))
     await net.wallet("operator").send(net.suite.token.call("transfer", account, 600 * USDC))
     remote = f'signer_url = "{vault}"\naddress = "{checksum(account)}"'
@@ -54,6 +57,16 @@ async def test_a_watcher_disputes_and_a_command_sends_with_no_key(net, stage, va
     assert settled.exit_code == 0, settled.output
     assert await net.usdc_of(account) == 850 * USDC
 
+    for args in (
+        ("kappa", "init", "git-force-push", "--customer", OTHER.address, "--dir", net.folder),
+        ("kappa", "register", net.folder / "kappa.json", net.folder / "terms.json"),
+        ("kappa", "revoke", net.folder / "kappa.json", "--yes"),
+        ("deploy", "--chain-id", CHAIN_ID, "--token", net.suite.addresses.token,
+         "--oracle", net.suite.oracle, "--out", net.folder / "second.json"),
+    ):  # fmt: skip
+        result = await command(net, "watcher", *args)
+        assert result.exit_code == 0, result.output
+
 
 @pytest.mark.parametrize(
     "change",
@@ -63,7 +76,6 @@ async def test_a_watcher_disputes_and_a_command_sends_with_no_key(net, stage, va
         {"data": "0x0103"},
         {"nonce": "0x8"},
         {"gas": "0xffff"},
-        {"chainId": "0x1"},
         {"maxFeePerGas": "0xffff"},
         {"maxPriorityFeePerGas": "0xb"},
         {"accessList": [{"address": OTHER.address, "storageKeys": []}]},
@@ -92,6 +104,9 @@ async def test_only_our_transaction_under_our_key_is_taken_in_either_form_of_ans
         for result in (right, {"raw": right, "tx": {}}):
             answer = {"result": result}
             assert await signer.sign(ASKED) == right
+        answer = {"result": await LocalSigner(key).sign(replace(ASKED, chain_id=1))}
+        with pytest.raises(RpcError, match="signed another transaction"):
+            await signer.sign(ASKED)
         answer = {"result": foreign}
         with pytest.raises(RpcError, match=f"signed as {checksum(OTHER.address)}"):
             await signer.sign(ASKED)

@@ -3,7 +3,7 @@ BIN := $(CURDIR)/.venv/bin
 # The virtual environment brings its own Node, so Python and make are all that a machine needs.
 export PATH := $(BIN):$(CURDIR)/contracts/node_modules/.bin:$(PATH)
 
-.PHONY: setup demo test test-contracts test-python test-services soak bench lint format artifacts lock
+.PHONY: setup demo test test-contracts test-python test-services soak bench lint format artifacts promises lock
 
 setup: .venv/.installed
 
@@ -55,6 +55,9 @@ format: contracts/node_modules/.installed
 artifacts: contracts/node_modules/.installed
 	cd contracts && forge build --skip test
 	$(BIN)/python contracts/tools/artifacts.py export
+
+promises: setup
+	PROMISE=1 $(BIN)/pytest -m promise
 
 lock:
 	$(BIN)/uv pip compile pyproject.toml --all-extras --group dev --output-file requirements.lock --quiet \

@@ -2,7 +2,12 @@ import json
 import subprocess
 import sys
 
+import pytest
 
+from tests.promises.surface import keep, keys_of
+
+
+@pytest.mark.promise
 def test_the_demo_ends_every_story_as_promised():
     done = subprocess.run([sys.executable, "-m", "watcher", "demo", "--json"], capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
@@ -20,6 +25,7 @@ def test_the_demo_ends_every_story_as_promised():
     ]
     assert result["watcherGain"] == str(4 * 250 * 10**6)
     assert round(result["claims"][1]["pStar"], 2) == 0.68
+    keep({"json demo": keys_of(result)})
 
 
 def test_the_demo_exits_1_when_the_juror_rules_wrongly():

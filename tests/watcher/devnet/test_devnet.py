@@ -10,6 +10,7 @@ import psutil
 import pytest
 
 from evidence.errors import InputError, RecourseError
+from tests.promises.surface import keep, keys_of
 from tests.support import USDC, eventually, run_cli
 from watcher.chain.abi import foreign_view
 from watcher.devnet import packages
@@ -25,6 +26,7 @@ async def test_the_oracle_is_umas_with_a_minimum_bond_of_500(net):
     assert "0x" + (await net.rpc.code(net.arbitrator)).hex() == published["deployedBytecode"]
 
 
+@pytest.mark.promise
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGKILL])
 async def test_the_command_runs_until_stopped_and_leaves_no_process(tmp_path, stop):
     folder, pipe = tmp_path / "devnet", asyncio.subprocess.PIPE
@@ -35,6 +37,7 @@ async def test_the_command_runs_until_stopped_and_leaves_no_process(tmp_path, st
         children = psutil.Process(process.pid).children(recursive=True)
         assert "anvil" in [child.name() for child in children]
         assert told["juror"] == "stand-in"
+        keep({"json devnet": keys_of(told)})
         advance = ("devnet", "advance", "--dir", folder, "--json")
         times = [
             json.loads((await asyncio.to_thread(run_cli, *advance, by)).stdout)["time"]

@@ -7,6 +7,7 @@ import pytest
 from msgspec.structs import replace
 
 from evidence.documents import EffectClass, encode
+from tests.promises.surface import keep, keys_of
 from tests.support import run_cli
 from watcher.cli import simulate
 from watcher.simulation import profits
@@ -40,12 +41,15 @@ def run(name, *flags, seed=1):
     return run_cli("simulate", name, *SMALL[name], "--seed", seed, *flags)
 
 
+@pytest.mark.promise
 def test_another_process_gives_the_same_output_for_a_seed_and_never_imports_web3(monkeypatch):
     monkeypatch.setattr(profits, "AXES", {})  # the sweeps only repeat the rest, and are slow
     environment = {**os.environ, "PYTHONHASHSEED": "7"}
     command = [sys.executable, "-c", ALL_IN_ONE_PROCESS]
     other = subprocess.run(command, env=environment, capture_output=True, text=True, check=True)
-    assert other.stdout == "".join(run(name, "--json").stdout for name in SMALL)
+    printed = {name: run(name, "--json").stdout for name in SMALL}
+    assert other.stdout == "".join(printed.values())
+    keep({f"json simulate {name}": keys_of(json.loads(it)) for name, it in printed.items()})
 
 
 @pytest.mark.parametrize("name", ["baselines", "routing"])

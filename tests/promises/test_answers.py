@@ -1,0 +1,148 @@
+"""The JSON keys, metrics and routes of a live system."""
+
+import asyncio
+import json
+from pathlib import Path
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from evidence.documents import Bundle, encode, load
+from evidence.files import write_atomically
+from tests.promises.surface import keep, keys_of
+from tests.support import drive, drive_to, relaying, run_cli, watching
+from tests.watcher.monitoring.looking import get, get_json
+from watcher import services
+from watcher.chain.events import State
+from watcher.devnet.examples import write_examples
+from watcher.web.server import serve
+
+pytestmark = pytest.mark.promise
+
+KAPPA, TERMS = "devnet/examples/kappa.json", "devnet/examples/terms.json"
+# Each of these flags makes a command answer with other keys.
+OTHER_ANSWERS = ("--check", "--export", "--relayer")
+
+
+class Tour:
+    def __init__(self, net):
+        self.net = net
+        self.found = {}
+
+    async def run(self, name, *args, by=None):
+        config = ("--config", self.net.config(by)) if by else ()
+        result = await asyncio.to_thread(run_cli, *name.split(), *args, *config, "--json")
+        assert result.exit_code == 0, f"{name}: {result.output}"
+        printed = json.loads(result.stdout)
+        heading = " ".join(["json", name, *(it for it in args if it in OTHER_ANSWERS)])
+        self.found.setdefault(heading, set()).update(keys_of(printed))
+        return printed
+
+    async def claim(self, example, *flags):
+        file = f"devnet/examples/{example}.json"
+        return (await self.run("claim submit", file, "--yes", *flags, by="customer"))["claimId"]
+
+    async def look_at(self, role, service, claim_id):
+        _, text = await get(f"{service.url}/metrics")
+        self.found[f"metrics {role}"] = {
+            f"{it.name}:{label}".rstrip(":")
+            for family in text_string_to_metric_families(text)
+            for it in family.samples
+            for label in ("", *it.labels)
+            if it.name.startswith("recourse_")
+        }
+        paths = ["/healthz", "/readyz", "/status.json", "/claims.json", "/claims/ID.json"]
+        for path in paths + (["/v1/claims/ID"] if role == "relayer" else []):
+            answer = await get_json(service.url + path.replace("ID", claim_id))
+            self.found[f"json {role} {path}"] = keys_of(answer)
+
+
+@pytest.fixture
+async def tour(net, monkeypatch):
+    monkeypatch.chdir(net.folder.parent)
+    await write_examples(net)
+    tour = Tour(net)
+    await tour.run("kappa register", KAPPA, TERMS, by="operator")
+    await tour.run("kappa bond", KAPPA, 5000, by="operator")
+    return tour
+
+
+async def test_setting_up_and_leaving(tour, net):
+    suite = net.suite
+    await tour.run("init", "--devnet", "devnet")
+    await tour.run("doctor", by="watcher")
+    await tour.run("deploy", "--check", by="operator")
+    target = ("--chain-id", suite.chain_id, "--token", suite.addresses.token)
+    await tour.run("deploy", *target, "--oracle", suite.oracle, "--out", "new.json", by="operator")
+    await tour.run("threshold", "--assertion-bond", 500, "--dispute-bond", 500)
+    customer = net.keys["customer"].address
+    await tour.run("kappa init", "git-force-push", "--customer", customer, by="operator")
+    await tour.run("kappa check", KAPPA, "--terms", TERMS)
+    await tour.run("kappa withdraw", KAPPA, by="operator")
+    await tour.run("kappa show", KAPPA, by="operator")
+    await tour.run("kappa revoke", KAPPA, "--yes", by="operator")
+    await tour.run("devnet advance", "25h")
+    await tour.run("kappa withdraw", KAPPA, by="operator")
+    keep(tour.found)
+
+
+async def test_documents(tour, net):
+    bundle, parts = load(Path("devnet/examples/honest.json"), Bundle), []
+    for name in ("kappa", "effect", "intent", "resource", "recovery", "attestation"):
+        write_atomically(Path(name), encode(getattr(bundle, name)))
+        parts += [f"--{name}", name]
+    await tour.run("evidence bundle", *parts, "--out", "bundle.json")
+    await tour.run("evidence verify", "bundle.json", "--amount", 200, by="customer")
+    await tour.run("evidence put", "bundle.json", by="customer")
+    await tour.run("evidence payout", "kappa", "recovery")
+    await tour.run("evidence digest", "effect", "--chain-id", 1, "--registry", net.suite.oracle)
+    keep(tour.found)
+
+
+@pytest.mark.parametrize("step", ["force-ruling", "take-default"])
+async def test_claims_by_hand(tour, net, step):
+    undefended = await tour.claim("no-recovery", "--amount", 400)
+    honest = await tour.claim("honest")
+    await tour.run("claim status", honest, by="customer")
+    await net.advance(3601)
+    await tour.run(f"claim {step}", undefended, by="customer")
+    await net.advance(3600)
+    await tour.run("claim settle", honest, by="customer")
+    await tour.run("claim cancel", await tour.claim("honest-2", "--export", "it"), by="customer")
+    await tour.run("claim withdraw", by="customer")
+    keep(tour.found)
+
+
+async def test_nodes_and_their_journals(tour, net, watcher, relayer, juror):
+    relayed = await tour.claim("honest", "--relayer", relayer.url)
+    await drive_to(relayer, relayed, State.ASSERTED)
+    await tour.run("claim status", relayed, "--relayer", relayer.url)
+    false = await tour.claim("honest-2", "--amount", 900, "--unchecked")
+    await drive_to(watcher, false, State.DISPUTED)
+    await drive(watcher, lambda: watcher.node.journal.filings.where())
+    await tour.run("claim match-fee", false, by="customer")
+    await juror.rule()
+    await drive_to(watcher, false, State.REJECTED)
+    await drive(watcher, lambda: watcher.node.journal.decisions.get(relayed))
+
+    await tour.look_at("watcher", watcher, false)
+    await tour.look_at("relayer", relayer, relayed)
+    await tour.run("claims show", false, by="watcher")
+    for name in ("claims list", "replay audit", "replay rejudge", "replay backtest"):
+        await tour.run(name, by="watcher")
+    await tour.run("journal backup", "copy.db", by="watcher")
+    await tour.run("journal check", "--journal", "copy.db")
+    await tour.run("journal rebuild", "--journal", "copy.db")
+    keep(tour.found)
+
+
+async def test_routes(net, monkeypatch):
+    served = []
+
+    def listed(routes, *address):
+        served.append({f"{it.method}:{it.path}" for it in routes})
+        return serve(routes, *address)
+
+    monkeypatch.setattr(services, "serve", listed)
+    async with watching(net), relaying(net):
+        keep(dict(zip(("routes watcher", "routes relayer"), served, strict=True)))

@@ -1,4 +1,4 @@
-"""What an ERC-792 court reads: the standing question, and a watcher's proof (ERC-1497)."""
+"""What an ERC-792 court reads: the standing question, proofs and statements (ERC-1497)."""
 
 from collections.abc import Iterable
 
@@ -97,6 +97,12 @@ def proof(case: Case, judgement: Judgement) -> bytes:
     if is_matchable(claim.evidence_cid):
         document |= {"fileURI": f"/ipfs/{claim.evidence_cid}", "fileTypeExtension": "json"}
     return canonical(document)
+
+
+def statement(text: str, attachment: str | None = None) -> bytes:
+    """A person's own words, and the CID of a file that goes with them."""
+    attached = {"fileURI": f"/ipfs/{attachment}"} if attachment else {}
+    return canonical({"name": "A statement", "description": text, **attached})
 
 
 def _verbatim(lines: Iterable[str]) -> str:

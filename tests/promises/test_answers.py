@@ -109,6 +109,9 @@ async def test_claims_by_hand(tour, net, step):
     await net.advance(3600)
     await tour.run("claim settle", honest, by="customer")
     await tour.run("claim cancel", await tour.claim("honest-2", "--export", "it"), by="customer")
+    false = await tour.claim("honest-3", "--amount", 900, "--unchecked")
+    await tour.run("claim challenge", false, "--yes", by="operator")
+    await tour.run("claim file-evidence", false, "Too much.", by="operator")
     await tour.run("claim withdraw", by="customer")
     keep(tour.found)
 

@@ -8,8 +8,8 @@ from msgspec.structs import replace
 from evidence.errors import RecourseError
 from evidence.primitives import Hash, checksum
 from watcher.chain.results import Header
-from watcher.challenger.audit import Audit
 from watcher.challenger.budget import CHALLENGES, after_challenge, budget_used, with_stray
+from watcher.challenger.cross_check import CrossCheck
 from watcher.challenger.decide import confidence, decide, is_withheld
 from watcher.challenger.follow_up import FollowUp
 from watcher.challenger.prices import PriceReader
@@ -17,7 +17,7 @@ from watcher.challenger.situation import Policy, Prices, Purse, Situation
 from watcher.challenger.verifier import Verifier
 from watcher.journal.entries import Decided, Decision, Move
 from watcher.journal.rows import ClaimRow
-from watcher.node.intents import Intent, collections
+from watcher.node.intents import Intent, challenge, collections
 from watcher.node.node import Node
 from watcher.node.stalls import contained
 from watcher.records import to_json
@@ -33,7 +33,7 @@ class Challenger:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._journal = node.journal
-        self._audit = Audit(node)
+        self._cross_check = CrossCheck(node)
         self._verifier = Verifier(node)
         self._follow_up = FollowUp(node)
         self._prices = PriceReader(node.rpc, node.suite)
@@ -56,7 +56,7 @@ class Challenger:
             log.warning("no forum is listed under [trust], so no claim will be challenged")
 
     async def plan(self, head: Header) -> list[Intent]:
-        claims = await self._audit.sound(self._journal.open_claims(), head)
+        claims = await self._cross_check.sound(self._journal.open_claims(), head)
         self._verifier.step(claims, head.time)
         challenges = await self._challenges(claims, head)
         if self._node.sender is None:
@@ -96,7 +96,7 @@ class Challenger:
                 decision = decide(situation)
                 entries += self._if_changed(decision, situation)
                 if prices and decision.move in CHALLENGES:
-                    intents.append(self._challenge(decision.move, claim, prices.fee))
+                    intents.append(challenge(node.suite, claim, prices.fee))
             if (decision and decision.move in CHALLENGES) or claim.claim_id in sent:
                 paid = prices or Prices(Fraction(0), sent[claim.claim_id], 0)
                 proven = decision is not None and decision.reason == "invalid"
@@ -150,12 +150,6 @@ class Challenger:
             decision.move.value, claim=short(claim_id), reason=decision.reason, why=decision.detail
         )
         return [Decided(claim_id, situation.now, decision, to_json(situation))]
-
-    def _challenge(self, move: Move, claim: ClaimRow, fee: int) -> Intent:
-        suite = self._node.suite
-        path = suite.optimistic if move is Move.DISPUTE else suite.arbitrable
-        call = path.call(move.value, claim.claim_id, value=fee)
-        return Intent(move.value, call, claim.claim_id, claim.deadline)
 
     def _approvals(self) -> list[Intent]:
         node = self._node

@@ -72,7 +72,10 @@ def _without_a_case(it: Situation, judgement: Judgement) -> Decision:
         return Decision(Move.PASS, "not-protected", "Only its κ's backers defend such a claim.")
     if judgement.reason == NOT_FOUND:
         return Decision(Move.WAIT, "searching", "The bundle has not been found yet.")
-    detail = f"Nothing is proven, so a person must decide by {moment(it.claim.deadline or 0)}."
+    detail = (
+        f"Nothing is proven, so a person must decide by {moment(it.claim.deadline or 0)} "
+        "whether to run `recourse claim challenge`."
+    )
     return Decision(Move.ALERT, "unproven", detail)
 
 

@@ -24,7 +24,7 @@ COMMANDS: dict[str, tuple[str, str | dict[str, str]]] = {
     ),
     "replay": ("Audit, re-judge or backtest past claims.", "replay:replay"),
     "claim": (
-        "Make and follow a claim, as a customer.",
+        "Make, follow or challenge a claim by hand.",
         {
             "submit": "claim_submit:submit",
             "status": "claim:status",
@@ -34,6 +34,8 @@ COMMANDS: dict[str, tuple[str, str | dict[str, str]]] = {
             "take-default": "claim:take_default",
             "settle": "claim:settle",
             "withdraw": "claim:withdraw",
+            "challenge": "claim_challenge:challenge",
+            "file-evidence": "claim_challenge:file_evidence",
         },
     ),
     "kappa": (

@@ -20,12 +20,11 @@ from watcher.node.intents import ending
 from watcher.node.lookup import read_claim, read_fee, read_state
 from watcher.records import to_json
 
-_claim = click.argument("claim_id", type=options.HASH)
 _STATUS_KEYS = ("claimId", "state", "route", "amount", "payout", "deadline", "challenger", "cid")
 
 
 @click.command()
-@_claim
+@options.claim_id
 @click.option("--relayer", metavar="URL", help="Ask this relayer, not the chain.")
 @options.config
 @options.as_json
@@ -46,7 +45,7 @@ async def status(claim_id: Hash, relayer: str | None, config: Path | None, as_js
 
 
 @click.command()
-@_claim
+@options.claim_id
 @options.config
 @options.as_json
 @blocking
@@ -62,7 +61,7 @@ async def cancel(claim_id: Hash, config: Path | None, as_json: bool) -> None:
 
 
 @click.command()
-@_claim
+@options.claim_id
 @options.config
 @options.as_json
 @blocking
@@ -71,13 +70,13 @@ async def match_fee(claim_id: Hash, config: Path | None, as_json: bool) -> None:
     async with open_session(config) as it:
         claim, _ = await read_claim(it.rpc, it.suite, claim_id)
         fee = await read_fee(it.rpc, it.suite, claim.contract_id)
-        await _step(
+        await send_step(
             it, claim_id, it.suite.arbitrable.call("escalate", claim_id, value=fee), as_json
         )
 
 
 @click.command()
-@_claim
+@options.claim_id
 @options.config
 @options.as_json
 @blocking
@@ -88,22 +87,24 @@ async def force_ruling(claim_id: Hash, config: Path | None, as_json: bool) -> No
         paid = await it.rpc.read(it.suite.arbitrable.call("feeOf", claim_id, CLAIMANT_SIDE))
         rise = max(0, await read_fee(it.rpc, it.suite, claim.contract_id) - paid["amount"])
         call = it.suite.arbitrable.call("forceRuling", claim_id, b"", value=rise)
-        await _step(it, claim_id, call, as_json)
+        await send_step(it, claim_id, call, as_json)
 
 
 @click.command()
-@_claim
+@options.claim_id
 @options.config
 @options.as_json
 @blocking
 async def take_default(claim_id: Hash, config: Path | None, as_json: bool) -> None:
     """End an undefended claim with the default payout."""
     async with open_session(config) as it:
-        await _step(it, claim_id, it.suite.arbitrable.call("takeDefault", claim_id, b""), as_json)
+        await send_step(
+            it, claim_id, it.suite.arbitrable.call("takeDefault", claim_id, b""), as_json
+        )
 
 
 @click.command()
-@_claim
+@options.claim_id
 @options.config
 @options.as_json
 @blocking
@@ -112,7 +113,7 @@ async def settle(claim_id: Hash, config: Path | None, as_json: bool) -> None:
     async with open_session(config) as it:
         claim, kappa = await read_claim(it.rpc, it.suite, claim_id)
         due = ending(it.suite, claim, kappa, (await it.rpc.header()).time)
-        await _step(
+        await send_step(
             it, claim_id, due.call if due else it.suite.optimistic.call("settle", claim_id), as_json
         )
 
@@ -152,7 +153,7 @@ async def withdraw(
     emit(as_json, {"withdrawn": taken}, lines or ["Nothing is held: payouts are sent directly."])
 
 
-async def _step(it: Session, claim_id: Hash, call: Call, as_json: bool) -> None:
+async def send_step(it: Session, claim_id: Hash, call: Call, as_json: bool) -> None:
     try:
         receipt = await it.wallet.send(call)
     except RevertedError as error:

@@ -2,7 +2,6 @@
 
 import asyncio
 import json
-import sys
 from contextlib import suppress
 from pathlib import Path
 
@@ -19,7 +18,7 @@ from watcher.claimant.signing import Papers, choice_for, draw_up, prepare_call, 
 from watcher.claimant.submission import Submission
 from watcher.cli import options
 from watcher.cli.documents import write_new
-from watcher.cli.output import emit, note, table, usdc
+from watcher.cli.output import confirm, emit, note, table, usdc
 from watcher.cli.session import Session, blocking, open_session
 from watcher.config.sources import content_store
 from watcher.node.lookup import read_state
@@ -50,7 +49,7 @@ def _named_signature(text: str) -> tuple[str, str]:
     help="A wallet's signature of each exported part.",
 )
 @click.option("--unchecked", is_flag=True, help="Skip the verifier. A false claim loses its bond.")
-@click.option("-y", "--yes", is_flag=True, help="Do not ask before signing.")
+@options.yes
 @options.config
 @options.as_json
 @blocking
@@ -142,10 +141,7 @@ def _signed(it: Session, papers: Papers, signatures: dict[str, str], yes: bool) 
             f"Only the customer, {checksum(papers.claim.claimant)}, can sign this claim. "
             "Use that key, or --export for a wallet."
         )
-    if not yes:
-        if not sys.stdin.isatty():
-            raise InputError("Nothing was signed. Pass --yes to sign without being asked.")
-        click.confirm("Sign this claim?", abort=True, err=True)
+    confirm("Sign this claim?", yes)
     return papers.signed_by(it.key)
 
 

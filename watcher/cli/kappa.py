@@ -12,7 +12,7 @@ from evidence.primitives import Hash, checksum
 from evidence.rules import check_eligibility, registration_problems
 from watcher.claimant.appraisal import untrusted
 from watcher.cli import options
-from watcher.cli.output import emit, note, table, usdc
+from watcher.cli.output import confirm, emit, note, table, usdc
 from watcher.cli.session import Session, blocking, open_session
 from watcher.config.sources import content_store
 from watcher.journal.rows import KappaRow
@@ -138,16 +138,17 @@ async def withdraw(
 
 @click.command()
 @_kappa
-@click.confirmation_option(prompt="Revoking cannot be undone. Go on?")
+@options.yes
 @options.config
 @options.as_json
 @blocking
-async def revoke(contract_id: Hash, config: Path | None, as_json: bool) -> None:
+async def revoke(contract_id: Hash, yes: bool, config: Path | None, as_json: bool) -> None:
     """Admit no more actions. Those already taken stay covered."""
     async with open_session(config) as it:
         kappa = await read_kappa(it.rpc, it.suite, contract_id)
         if kappa.operator != it.signer.address:
             raise InputError(f"Only its operator, {checksum(kappa.operator)}, can revoke this κ.")
+        confirm("Revoking cannot be undone. Go on?", yes)
         receipt = await it.wallet.send(it.suite.registry.call("revoke", contract_id))
     result = {"contractId": contract_id, "transaction": receipt.transaction_hash}
     emit(as_json, result, [f"Revoked κ {contract_id}"])

@@ -45,3 +45,5 @@ config = click.option(
 )
 journal = click.option("--journal", type=PATH, help="The journal, in place of the setting.")
 as_json = click.option("--json", "as_json", is_flag=True, help="Print JSON.")
+claim_id = click.argument("claim_id", type=HASH)
+yes = click.option("-y", "--yes", is_flag=True, help="Go on without being asked.")

@@ -1,11 +1,13 @@
 """Results go to stdout, and logs and progress to stderr. No value is ever read as markup."""
 
 import json
+import sys
 from collections.abc import Iterable, Sequence
 from typing import Any
 
 import click
 
+from evidence.errors import InputError
 from evidence.money import format_usdc
 from evidence.rules import Judgement
 from watcher.records import to_json
@@ -20,6 +22,14 @@ def emit(as_json: bool, result: Any, lines: Iterable[str]) -> None:
 
 def note(text: str) -> None:
     click.echo(text, err=True)
+
+
+def confirm(question: str, yes: bool) -> None:
+    if yes:
+        return
+    if not sys.stdin.isatty():
+        raise InputError("Nothing was signed. Pass --yes to go on without being asked.")
+    click.confirm(question, abort=True, err=True)
 
 
 def usdc(units: int) -> str:

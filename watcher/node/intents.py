@@ -7,7 +7,7 @@ reorg needs no repair: whatever is still to do is simply wanted again.
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from evidence.documents import Forum
+from evidence.documents import Forum, RouteHint
 from evidence.primitives import Hash
 from watcher.chain.abi import Call
 from watcher.chain.deployment import Deployment
@@ -27,6 +27,13 @@ class Intent:
     def key(self) -> str:
         """At most one transaction is in flight for each key."""
         return f"{self.action}:{self.claim_id or self.subject}"
+
+
+def challenge(suite: Deployment, claim: ClaimRow, fee: int) -> Intent:
+    optimistic = claim.route is RouteHint.OPTIMISTIC
+    path, action = (suite.optimistic, "dispute") if optimistic else (suite.arbitrable, "defend")
+    call = path.call(action, claim.claim_id, value=fee)
+    return Intent(action, call, claim.claim_id, claim.deadline)
 
 
 def ending(suite: Deployment, claim: ClaimRow, kappa: KappaRow, now: int) -> Intent | None:

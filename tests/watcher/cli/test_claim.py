@@ -1,11 +1,12 @@
 import json
 
+import pytest
 from eth_account import Account
 
-from evidence.documents import Forum, encode
+from evidence.documents import Forum, RouteHint, encode
 from evidence.primitives import checksum
 from evidence.samples import Fault
-from tests.support import USDC, command, command_json, drive_to, eventually, running
+from tests.support import USDC, command, command_json, drive, drive_to, eventually, running
 from watcher.chain.events import State
 from watcher.devnet.stage import Stage
 
@@ -182,3 +183,47 @@ async def test_the_proofs_command_reproduces_the_verdict_and_show_explains_it(
     assert (await command_json(net, "watcher", "claims", "list", "--state", "paid"))["claims"] == []
     explained = await command_json(net, "watcher", "claims", "show", claim_id)
     assert explained["decision"]["odds"]["loss"] == "530000000"
+
+
+@pytest.mark.parametrize("forum", Forum)
+@pytest.mark.parametrize("route", RouteHint)
+async def test_a_person_challenges_by_hand_and_wins(net, stage, juror, route):
+    claim_id = await stage.claim(Fault.OUT_OF_SCOPE, route=route)
+    before = await net.usdc_of(net.keys["operator"].address)
+    await command_json(net, "operator", "claim", "challenge", claim_id, "--yes")
+    if await stage.state(claim_id) is State.DISPUTED and stage.terms.forum is Forum.ARBITRATOR:
+        await stage.match_fee(claim_id)
+    await juror.rule()
+    if await stage.state(claim_id) is State.DISPUTED:
+        await command_json(net, "operator", "claim", "settle", claim_id)
+    reward = 250 if route is RouteHint.OPTIMISTIC else 500
+    assert await net.usdc_of(net.keys["operator"].address) == before + reward * USDC
+
+
+async def test_a_challenge_needs_consent_a_trusted_forum_and_an_open_window(
+    net, stage, monkeypatch
+):
+    challenge = ("claim", "challenge", await stage.claim())
+    said = await refused(net, *challenge, name="operator", code=2)
+    assert "You risk 500.00 USDC and 0.01 ether." in said
+    with monkeypatch.context() as patch:
+        patch.setenv("RECOURSE_TRUST_ARBITRATORS", "[]")
+        assert "trust.arbitrators" in await refused(net, *challenge, "--yes", name="operator")
+    await net.advance(7200)
+    assert "no longer" in await refused(net, *challenge, "--yes", name="operator")
+
+
+async def test_a_statement_and_its_file_are_public_before_they_are_filed(net, stage, watcher):
+    claim_id, attached = await stage.claim(), net.folder / "deployment.json"
+    filing = ("claim", "file-evidence", claim_id, "No loss: see the file.", "--attach", attached)
+    cid = (await command_json(net, "operator", *filing))["cid"]
+    (filed,) = await drive(watcher, watcher.node.journal.filings.where)
+    assert filed.uri == f"/ipfs/{cid}"
+    document = json.loads((await watcher.node.store.fetch(cid)).data)
+    assert document["description"] == "No loss: see the file."
+    fetched = await watcher.node.store.fetch(document["fileURI"].removeprefix("/ipfs/"))
+    assert fetched.data == attached.read_bytes()
+
+    await net.advance(7200)
+    await drive_to(watcher, claim_id, State.PAID)
+    assert "takes no more evidence" in await refused(net, *filing, name="operator")

@@ -21,7 +21,7 @@ from watcher.node.stalls import contained, report
 _GARBLED = "The RPC endpoint garbled its log, so it is being read again. Add another endpoint."
 
 
-class Audit:
+class CrossCheck:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._journal = node.journal

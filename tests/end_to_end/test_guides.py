@@ -1,7 +1,8 @@
 import pytest
 
 from tests.guides import run_guide
-from tests.support import USDC, eventually, running
+from tests.support import USDC, drive_to, eventually, running
+from watcher.chain.events import State
 from watcher.devnet.examples import write_examples
 
 
@@ -40,3 +41,10 @@ async def test_the_operators_guide_goes_from_nothing_to_a_bonded_kappa_and_back(
     assert printed[-1] == ("kappa withdraw", "Withdrew 5,000.00 USDC.\n")
     assert await net.usdc_of(net.keys["operator"].address) == 100_000 * USDC
     assert (net.folder.parent / "adapter.key").stat().st_mode & 0o077 == 0
+
+
+async def test_the_replay_guide_runs_beside_a_watcher(stage, watcher, monkeypatch):
+    await drive_to(watcher, await stage.claim(amount=900 * USDC), State.DISPUTED)
+    printed = dict(await run_guide("replay.md", monkeypatch))
+    assert "inflated" in printed["replay audit"]
+    assert '"challenged": 1' in printed["replay backtest"]

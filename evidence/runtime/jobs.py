@@ -26,11 +26,13 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     step: Step
     effect_class: d.EffectClass
     resource: d.JsonObject
+    action_hash: Hash  # of the action as it was asked for
     parameters_hash: Hash
     salt: str
     time: int
     changed: int  # units
     change: Change | None  # dropped once κ's retention has run out
+    landed: bool = True  # false if it was cut short, and none of it took effect
     provider_receipt: Hash = ZERO_HASH
     effect: d.EffectReceipt | None = None  # a reversible action gets no receipts
     recovery_start: int = 0
@@ -39,10 +41,17 @@ class Job(msgspec.Struct, frozen=True, kw_only=True):
     settled: bool = False  # claimed, or too old to be
     awaits_provider: bool = False
     warning: str | None = None  # why the provider has not signed
+    hindrance: str | None = None  # why its back end keeps it from going on
 
     @property
     def is_covered(self) -> bool:
         return self.effect_class is d.EffectClass.COMPENSABLE
+
+    @property
+    def is_undone(self) -> bool:
+        if self.step is not Step.RECOVERED:
+            return False
+        return self.recovery.outcome is d.Outcome.SUCCESS if self.recovery else not self.warning
 
 
 def price(cover: Cover, job: Job) -> int | None:

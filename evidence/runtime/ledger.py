@@ -57,7 +57,11 @@ class Ledger(Generic[T]):
             finally:
                 fcntl.flock(self._lock, fcntl.LOCK_UN)
 
-    def put(self, job: Hash, record: T, due: int | None, owed: int = 0) -> None:
+    def put(
+        self, job: Hash, record: T, due: int | None, owed: int = 0, *, flush: bool = True
+    ) -> None:
+        """Without `flush` it outlives this process, but a power cut may bring the last one back."""
+        self._run(f"PRAGMA synchronous = {'FULL' if flush else 'NORMAL'}")
         self._run(
             "INSERT INTO records VALUES (?1, ?2, ?3, ?4) "
             "ON CONFLICT (job) DO UPDATE SET due = ?2, owed = ?3, body = ?4",

@@ -1,10 +1,12 @@
 """L0: measuring a Git claim again, from a repository that our own settings name."""
 
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from threading import Event
 
 from msgspec.structs import replace
 
@@ -26,30 +28,69 @@ class _UndecidedError(RecourseError):
     pass
 
 
+@dataclass(frozen=True)
+class Replay:
+    reproduced: bool | None  # None if it decided nothing
+    detail: str = ""
+
+
 def judge_with_replay(
     case: Case, data: bytes, repositories: Mapping[str, str], seconds: float = REPLAY_SECONDS
 ) -> Judgement:
     """As `judge`, and it never raises. It blocks only for an L0 claim with nothing else wrong."""
     judgement = judge(case, data)
-    wanting = any(check.code == "no-replayer" for check in judgement.checks)
-    if judgement.verdict is not Verdict.UNKNOWN or not (wanting and repositories):
-        return judgement
+    if wants_replay(judgement) and listed(bundle := decode_bundle(data), repositories):
+        return judge_after(case, data, replay(bundle, repositories, seconds))
+    return judgement
+
+
+def wants_replay(judgement: Judgement) -> bool:
+    return judgement.verdict is Verdict.UNKNOWN and any(
+        check.code == "no-replayer" for check in judgement.checks
+    )
+
+
+def listed(bundle: Bundle, repositories: Mapping[str, str]) -> str | None:
+    """The claim only picks among our entries. What is read is always our own address."""
+    url, kappa = bundle.resource.get("repoUrl"), bundle.kappa
+    is_ours = kappa.recovery_operator.compensator_id == COMPENSATOR
+    return repositories.get(url) if is_ours and isinstance(url, str) else None
+
+
+def replay(
+    bundle: Bundle,
+    repositories: Mapping[str, str],
+    seconds: float = REPLAY_SECONDS,
+    stop: Event | None = None,
+) -> Replay:
+    """For a bundle that is `listed`. It never raises."""
+    deadline = time.monotonic() + seconds
+
+    def is_overdue() -> bool:
+        return time.monotonic() > deadline or (stop is not None and stop.is_set())
+
     try:
-        bundle = decode_bundle(data)
-        # The claim only picks among our entries. What is read is always our own address.
-        url = bundle.resource.get("repoUrl")
-        is_ours = bundle.kappa.recovery_operator.compensator_id == COMPENSATOR
-        if not is_ours or not isinstance(url, str) or url not in repositories:
-            return judgement
-        mismatch = _mismatch(bundle, url, repositories[url], time.monotonic() + seconds)
-    except Exception as error:  # no fault of ours, or of the repository's, counts against a claim
+        url = bundle.resource["repoUrl"]
+        mismatch = _mismatch(bundle, url, repositories[url], is_overdue)
+    except GitError:  # verdicts are published, and Git would repeat an address that is secret
+        return Replay(None, "Git could not read, in time, what evidence.repositories names for it.")
+    except _UndecidedError as error:
+        return Replay(None, str(error))
+    except Exception as error:  # no fault of ours counts against a claim
+        return Replay(None, f"It failed with {type(error).__name__}.")
+    return Replay(mismatch is None, mismatch or "")
+
+
+def judge_after(case: Case, data: bytes, found: Replay) -> Judgement:
+    judgement = judge(case, data, replayed=found.reproduced)
+    if found.reproduced is None:
         reason = NOT_REPLAYED if judgement.reason == "no-replayer" else judgement.reason
-        return replace(judgement, reason=reason, detail=f"The replay decided nothing. {error}")
-    judgement = judge(case, data, replayed=mismatch is None)
-    return replace(judgement, detail=f"{judgement.detail} {mismatch}") if mismatch else judgement
+        detail = f"The replay decided nothing. {found.detail}"
+        return replace(judgement, reason=reason, detail=detail)
+    return replace(judgement, detail=f"{judgement.detail} {found.detail}".strip())
 
 
-def _mismatch(bundle: Bundle, url: str, source: str, deadline: float) -> str | None:
+def _mismatch(bundle: Bundle, url: str, source: str, is_overdue: Callable[[], bool]) -> str | None:
     """Proof that the receipt is false, or None if it is reproduced. Otherwise it raises."""
     resource, effect = bundle.resource, bundle.effect
     ref, before, after = str(resource.get("ref")), resource.get("before"), resource.get("after")
@@ -63,7 +104,7 @@ def _mismatch(bundle: Bundle, url: str, source: str, deadline: float) -> str | N
         return "The state digests are not those of the commits named."
     claimed, left = plain_decimal(measured[LOST].value) or 0, [after] if after else []
 
-    with _open(source, [before, *left], deadline) as repository:
+    with _open(source, [before, *left], is_overdue) as repository:
         if not repository.has(before):
             raise _UndecidedError("Our copy lacks the history that is said to be lost.")
         left = [commit for commit in left if repository.has(commit)]
@@ -88,15 +129,15 @@ def _is_commit(value: object) -> bool:
 
 
 @contextmanager
-def _open(source: str, commits: list[str], deadline: float) -> Iterator[Repository]:
+def _open(source: str, commits: list[str], is_overdue: Callable[[], bool]) -> Iterator[Repository]:
     if Path(source).is_dir():
-        repository = Repository(Path(source), deadline)
+        repository = Repository(Path(source), is_overdue)
         if repository.git("rev-parse", "--is-shallow-repository") != "false":
             raise _UndecidedError("Our copy is shallow.")
         yield repository
         return
     with TemporaryDirectory(prefix="recourse-replay-") as folder:
-        repository = Repository(Path(folder), deadline)
+        repository = Repository(Path(folder), is_overdue)
         repository.create()
         repository.fetch(source)
         for commit in commits:

@@ -11,11 +11,12 @@ from functools import partial
 from pathlib import Path
 from typing import Generic, TypeVar
 
+import msgspec
 from msgspec.structs import replace
 
 from evidence import documents as d
 from evidence.errors import InputError
-from evidence.primitives import ZERO_HASH
+from evidence.primitives import ZERO_HASH, Hash
 from evidence.runtime import admission
 from evidence.runtime.backend import Backend, BackendError, Plan, RefusedError
 from evidence.runtime.cover import Cover, bundle_path, write_bundle
@@ -62,14 +63,20 @@ class Runtime(Generic[Action]):
     def run(
         self, action: Action, *, name: str | None = None, check: Callable[[], bool] | None = None
     ) -> Job:
-        """Acts, or raises RefusedError. A name that has run before gives that job, and no action.
+        """Acts, or raises RefusedError. The same name and action again give the same job.
 
         `check` runs after the action. If it returns false or raises, recovery starts at once.
         """
         name = name or secrets.token_hex(8)
         with self._ledger.locked():
-            self._catch_up()
-            job = self._ledger.get(d.job_id(name)) or self._act(action, name)
+            stuck = self._catch_up()
+            if (job := self._ledger.get(d.job_id(name))) is None:
+                self._require_finished(stuck)
+                job = self._act(action, name)
+            elif job.action_hash != _hash_of(action, job.salt):
+                raise RefusedError("name-taken", f"Job {quote(name)} is another action.")
+            elif job in stuck:
+                raise BackendError(f"Job {quote(name)} is {job.step}. {job.hindrance}")
         if check and job.step is Step.OPEN:
             try:
                 passed = check()
@@ -84,8 +91,10 @@ class Runtime(Generic[Action]):
         with self._ledger.locked():
             job = self._find(name)
             if job.step is Step.STAGED:
-                job = self._resolve(job)
+                job = self._resolve(replace(job, hindrance=None))
             change = self._snapshot(job)
+            if job.is_undone:  # what has happened since is somebody else's doing
+                return job
             if job.step is Step.RECOVERED:  # the receipts stand, but the data may yet come back
                 self._backend.restore(job.resource, change)
             elif job.step in (Step.OPEN, Step.CLEARED) and not change.is_empty:
@@ -100,10 +109,15 @@ class Runtime(Generic[Action]):
             return self._close(job, Step.CLEARED) if job.step is Step.OPEN else job
 
     def jobs(self) -> list[Job]:
-        """Every job, once any that a crash left half done are finished."""
+        """Every job, once any that a crash left half done are finished, or say why not."""
         with self._ledger.locked():
             self._catch_up()
             return self._ledger.all()
+
+    def snapshot(self, name: str) -> State:
+        """What the action overwrote or removed, for a person to put back what recovery cannot."""
+        with self._ledger.locked():
+            return self._snapshot(self._find(name)).before
 
     def bundle_path(self, job: Job) -> Path | None:
         return bundle_path(self._folder, job.id) if job.recovery else None
@@ -117,29 +131,36 @@ class Runtime(Generic[Action]):
         require_scope = partial(admission.require_scope, cover, backend.tool)
         plan = backend.plan(action, require_scope)
         salt = "" if backend.public else secrets.token_hex(16)
+        carry_out = partial(self._carry_out, plan, name, salt, _hash_of(action, salt))
         if plan.effect_class is d.EffectClass.REVERSIBLE:
             # It needs no bond, so any verb will do. The place must still be one that κ names.
             verbs = cover.kappa.resource_scope.descriptor.get("verbs", [""])
             require_scope({**plan.resource, "verb": verbs[0]})
-            return self._carry_out(plan, name, salt, Sighting(self._vault.now(), ZERO_HASH))
+            return carry_out(Sighting(self._vault.now(), ZERO_HASH))
         require_scope(plan.resource)
         self._require_collateral()
         notice = announce(cover, self._keys.adapter, d.job_id(name), plan.resource, salt)
         if self._provider is None:
             if cover.kappa.evidence_schema.required_provenance is d.Provenance.L1:
                 raise RefusedError("no-provider", "κ requires L1. Give the provider's address.")
-            return self._carry_out(plan, name, salt, Sighting(self._vault.now(), ZERO_HASH))
+            return carry_out(Sighting(self._vault.now(), ZERO_HASH))
         try:
             sighting = self._provider.watch(notice)
         except (DeclinedError, UnreachableError) as error:
             raise RefusedError("no-provider", str(error)) from None
         try:
-            return self._carry_out(plan, name, salt, sighting)
+            return carry_out(sighting)
         except (RefusedError, BackendError):
             if self._ledger.get(notice.job) is None:
                 with suppress(DeclinedError, UnreachableError):
                     self._provider.release(notice)
             raise
+
+    def _require_finished(self, stuck: list[Job]) -> None:
+        """Recovery comes first, but a job that can never end must not stop the agent for good."""
+        for job in filter(self._is_in_time, stuck):
+            detail = f"Job {quote(job.name)} is still {job.step}. {job.hindrance}"
+            raise RefusedError("unfinished-job", detail)
 
     def _require_collateral(self) -> None:
         if self._vault.can_admit(sum(self._ledger.owed().values())):
@@ -151,7 +172,7 @@ class Runtime(Generic[Action]):
         if not self._vault.can_admit(in_flight := sum(self._ledger.owed().values())):
             raise admission.short_collateral(in_flight)
 
-    def _carry_out(self, plan: Plan, name: str, salt: str, sighting: Sighting) -> Job:
+    def _carry_out(self, plan: Plan, name: str, salt: str, asked: Hash, sighting: Sighting) -> Job:
         started = min(self._vault.now(), sighting.time)
         with plan.stage() as staged:
             change = change_between(staged.before, staged.after, salt, staged.notes)
@@ -163,6 +184,7 @@ class Runtime(Generic[Action]):
                 step=Step.STAGED,
                 effect_class=plan.effect_class,
                 resource=plan.resource,
+                action_hash=asked,
                 parameters_hash=d.json_sha256({"salt": salt, **plan.parameters}),
                 salt=salt,
                 time=time,
@@ -193,7 +215,8 @@ class Runtime(Generic[Action]):
             change = Change(State({}), State({}), change.pre_state, change.pre_state)
         elif landed != change.after:
             change = change_between(change.before, landed, job.salt, change.notes)
-        return self._open(replace(job, change=change, changed=len(change.keys)), change)
+        job = replace(job, change=change, changed=len(change.keys), landed=not change.is_empty)
+        return self._open(job, change)
 
     def _open(self, job: Job, change: Change) -> Job:
         if job.is_covered:
@@ -209,14 +232,22 @@ class Runtime(Generic[Action]):
             job = self._countersigned(replace(job, effect=effect, awaits_provider=True))
         if change.is_empty:
             return self._close(job, Step.CLEARED)
-        return self._save(replace(job, step=Step.OPEN))
+        # Not worth a wait for the disk: the staged record leads here again.
+        return self._save(replace(job, step=Step.OPEN), flush=False)
 
-    def _catch_up(self) -> None:
+    def _catch_up(self) -> list[Job]:
+        """Returns the jobs that their back end keeps from going on. They hold up no other."""
+        stuck = []
         for job in self._ledger.due(self._vault.now()):
-            self._advance(job)
+            try:
+                self._advance(job)
+            except (BackendError, RefusedError) as error:
+                stuck.append(self._save(replace(self._find(job.name), hindrance=str(error))))
+        return stuck
 
     def _advance(self, job: Job) -> Job:
         """Takes a job as far as it can go with no word from anyone."""
+        job = replace(job, hindrance=None)
         if job.step is Step.STAGED:
             job = self._resolve(job)
         elif job.awaits_provider:
@@ -296,6 +327,11 @@ class Runtime(Generic[Action]):
             raise InputError(f"Job {quote(job.name)} is past κ's retention: its snapshot is gone.")
         return job.change
 
-    def _save(self, job: Job) -> Job:
-        self._ledger.put(job.id, job, due(self.cover, job), exposure(self.cover, job))
+    def _save(self, job: Job, *, flush: bool = True) -> Job:
+        cover = self.cover
+        self._ledger.put(job.id, job, due(cover, job), exposure(cover, job), flush=flush)
         return job
+
+
+def _hash_of(action: object, salt: str) -> Hash:
+    return d.json_sha256([salt, msgspec.to_builtins(action, enc_hook=str)])

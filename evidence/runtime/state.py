@@ -42,6 +42,12 @@ class Change(msgspec.Struct, frozen=True):
         return sorted(self.before.units.keys() | self.after.units.keys())
 
     @property
+    def moves_units(self) -> bool:
+        """Whether some went and others came, as when an UPDATE changes a key."""
+        before, after = self.before.units.keys(), self.after.units.keys()
+        return bool(before - after and after - before)
+
+    @property
     def is_empty(self) -> bool:
         return self.before == self.after
 
@@ -55,8 +61,8 @@ def change_between(
     before: State, after: State, salt: str, notes: JsonObject | None = None
 ) -> Change:
     return Change(
-        State(dict(sorted(before.units.items() - after.units.items())), before.shape),
-        State(dict(sorted(after.units.items() - before.units.items())), after.shape),
+        _only_in(before, after),
+        _only_in(after, before),
         before.digest(salt),
         after.digest(salt),
         notes or {},
@@ -94,6 +100,12 @@ def residual_of(change: Change, now: State) -> Residual:
     outcome = Outcome.SUCCESS if all(back) else Outcome.PARTIAL if any(back) else Outcome.FAILURE
     # Only the first count is priced, so a zero is written only where it hides no other.
     return Residual(outcome, dict(lost) or {"rows_deleted": 0})
+
+
+def _only_in(state: State, other: State) -> State:
+    held = other.units.get
+    units = sorted((key, unit) for key, unit in state.units.items() if held(key) != unit)
+    return State(dict(units), state.shape)
 
 
 def _undone(before: Cells | None, after: Cells | None, now: Cells | None) -> Cells | None:

@@ -2,13 +2,15 @@
 
 import asyncio
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 from evidence.cid import Cid, is_matchable
-from evidence.documents import digest
+from evidence.documents import decode_bundle, digest
 from evidence.primitives import Hash
 from evidence.rules import Case, Judgement, judge, unavailable
+from evidence.runtime.replay import judge_after, wants_replay
+from evidence.runtime.replayer import Replayer
 from evidence.store import ContentStore
 from watcher.challenger.decide import NOT_FOUND, SOURCES_DOWN, WITHHELD
 
@@ -28,23 +30,33 @@ class Finding:
 
 
 class Searcher:
-    def __init__(self, store: ContentStore, kept: Callable[[str], bytes | None]) -> None:
+    def __init__(
+        self,
+        store: ContentStore,
+        kept: Callable[[str], bytes | None],
+        repositories: Mapping[str, str] | None = None,
+    ) -> None:
         self._store = store
         self._kept = kept
+        self._replayer = Replayer(repositories or {})
         self._probes: dict[str, tuple[float, asyncio.Task[list[str]]]] = {}
 
     async def search(
         self, claim_id: Hash, case: Case, denials: int | None, known: Sequence[str]
     ) -> Finding:
-        """`denials` is the last search's, if any. `known` is content that others have published."""
+        """`denials` is the last search's, if any. `known` is content that others have published.
+
+        A closed claim comes with nothing `known`, and is in no hurry.
+        """
         if digest(case.claim, case.domain) != claim_id:
             detail = "The claim's fields do not hash to its id, so the endpoint garbled them."
             return Finding(unavailable("garbled-log", detail))
         cid = Cid(case.claim.evidence_cid)
         if not is_matchable(cid):
             return Finding(judge(case, b""))
+        patience = FIRST_LOOK_SECONDS if known else None
         if (data := self._kept(cid)) is not None:
-            return await _judged(case, data, "journal")
+            return Finding(await self._judge(case, data, patience), data, "journal")
         try:
             # A first look is brief, so that claims whose evidence hangs soon give up their turn.
             async with asyncio.timeout(FIRST_LOOK_SECONDS if denials is None else None):
@@ -52,12 +64,26 @@ class Searcher:
         except TimeoutError:
             return Finding(unavailable(NOT_FOUND, "No source answered at once."))
         if fetched.data is not None:
-            return await _judged(case, fetched.data, fetched.source)
+            judgement = await self._judge(case, fetched.data, patience)
+            return Finding(judgement, fetched.data, fetched.source)
         return await self._explain(fetched.misses, denials or 0, () if denials is None else known)
 
     def close(self) -> None:
         for _, probe in self._probes.values():
             probe.cancel()
+        self._replayer.close()
+
+    async def _judge(self, case: Case, data: bytes, patience: float | None) -> Judgement:
+        # Off the event loop: a bundle built to be slow takes hundreds of times longer than most.
+        judgement = await asyncio.to_thread(judge, case, data)
+        if not wants_replay(judgement):
+            return judgement
+        if not self._replayer.lists(bundle := await asyncio.to_thread(decode_bundle, data)):
+            return judgement
+        # A slow replay goes on by itself, so that it takes no other claim's turn to search.
+        if (found := await self._replayer.replay(bundle, patience)) is None:
+            return unavailable(NOT_FOUND, "The bundle is here, and its repository is being read.")
+        return await asyncio.to_thread(judge_after, case, data, found)
 
     async def _explain(self, misses: dict[str, str], denials: int, known: Sequence[str]) -> Finding:
         said = "; ".join(f"{name}: {miss}" for name, miss in misses.items()) or "none is set"
@@ -86,11 +112,6 @@ class Searcher:
         if cid not in self._probes:
             self._probes[cid] = (now, asyncio.create_task(self._store.serving(Cid(cid))))
         return asyncio.shield(self._probes[cid][1])
-
-
-async def _judged(case: Case, data: bytes, source: str | None) -> Finding:
-    # Off the event loop: a bundle built to be slow takes hundreds of times longer than a real one.
-    return Finding(await asyncio.to_thread(judge, case, data), data, source)
 
 
 def _is_an_answer(miss: str) -> bool:

@@ -27,6 +27,8 @@ class Standing(Record, frozen=True):
     domain: Domain
     now: int
     minimum_bond: int  # the oracle's
+    # Not the chain's word, but our own replay's. Without it, an L0 claim can only be arbitrated.
+    replayed: bool | None = None
 
 
 class ClaimRefusedError(RecourseError):
@@ -86,6 +88,12 @@ def unsigned_claim(bundle: Bundle, standing: Standing, ask: Ask) -> Claim:
     return claim_for(bundle, cid, customer, ask.amount, ask.route, standing.domain)
 
 
+def awaits_replay(bundle: Bundle, standing: Standing) -> bool:
+    """Whether all that is wanting is a replay."""
+    claim = unsigned_claim(bundle, standing, Ask(RouteHint.OPTIMISTIC, 1))
+    return _judge(bundle, standing, claim).reason == "no-replayer"
+
+
 def last_second(bundle: Bundle) -> int:
     return bundle.effect.timestamp + bundle.kappa.deadlines.submission_seconds
 
@@ -110,7 +118,7 @@ def _objection(
 def _judge(bundle: Bundle, standing: Standing, claim: Claim) -> Judgement:
     kappa = standing.kappa
     case = Case(claim, kappa.terms, standing.domain, min(claim.amount, kappa.unreserved))
-    return judge(case, encode(bundle))
+    return judge(case, encode(bundle), replayed=standing.replayed)
 
 
 def _on_timing(bundle: Bundle, standing: Standing) -> tuple[str, str] | None:

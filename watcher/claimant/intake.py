@@ -2,14 +2,18 @@
 
 import asyncio
 
-from evidence.documents import Action, Bundle, Forum, RouteHint, digest, encode
+from msgspec.structs import replace
+
+from evidence.documents import Action, Bundle, Forum, Provenance, RouteHint, digest, encode
 from evidence.money import format_usdc
 from evidence.primitives import Address, Hash, Wide
+from evidence.runtime.replayer import Replayer
 from watcher.chain.errors import RevertedError
 from watcher.claimant import requests
 from watcher.claimant.appraisal import (
     ClaimRefusedError,
     Standing,
+    awaits_replay,
     best_ask,
     check_claim,
     last_second,
@@ -24,7 +28,10 @@ from watcher.records import Record
 # The longest road: submit, match the fee, file evidence, settle, withdraw credit.
 RESERVED_GAS = 2_000_000
 # Refusals that the same request may get past later.
-PASSING = frozenset({"too-early", "too-little-usdc", "earlier-claim", "over-budget", "starting"})
+PASSING = frozenset(
+    {"too-early", "too-little-usdc", "earlier-claim", "over-budget", "starting", "no-replayer"}
+)
+REPLAY_PATIENCE_SECONDS = 20
 
 
 class Quote(Record, frozen=True):
@@ -39,9 +46,10 @@ class Intake:
         self._node = node
         self._address = address
         self._policy = node.settings.relay
+        self._replayer = Replayer(node.settings.evidence.repositories)
 
     async def quote(self, bundle: Bundle) -> Quote:
-        standing = await read_standing(self._node.rpc, self._node.suite, bundle)
+        standing = await self._standing(bundle)
         ask = await asyncio.to_thread(best_ask, bundle, standing, self._node.settings.trust)
         return Quote(
             ask.route, ask.amount, standing.kappa.assertion_bond, self._policy.force_ruling
@@ -56,7 +64,7 @@ class Intake:
         if node.stepped_at is None:
             raise ClaimRefusedError("starting", "The relayer is still reading the chain.")
 
-        standing = await read_standing(node.rpc, node.suite, bundle)
+        standing = await self._standing(bundle)
         await asyncio.to_thread(check_claim, claim, bundle, standing, node.settings.trust)
         await self._check_instruction(claim_id, submission, standing)
         bondable = await self._bondable(submission, standing)
@@ -87,6 +95,17 @@ class Intake:
             node.journal.record(request, keep=[encode(bundle)])
             node.wake.set()
         return claim_id
+
+    async def _standing(self, bundle: Bundle) -> Standing:
+        standing = await read_standing(self._node.rpc, self._node.suite, bundle)
+        if (
+            bundle.kappa.evidence_schema.required_provenance is Provenance.L0
+            and self._replayer.lists(bundle)
+            and await asyncio.to_thread(awaits_replay, bundle, standing)
+            and (found := await self._replayer.replay(bundle, REPLAY_PATIENCE_SECONDS))
+        ):
+            return replace(standing, replayed=found.reproduced)
+        return standing
 
     def _has(self, claim_id: Hash, submission: Submission) -> bool:
         """A claim that is still queued may come again with a new permit."""

@@ -13,7 +13,7 @@ import click
 from evidence.errors import InputError, RecourseError
 from evidence.files import read_text
 from evidence.runtime import Job, RefusedError, Runtime, Step
-from evidence.runtime.git import Push
+from evidence.runtime.git import Git, Push
 from evidence.runtime.jobs import price
 from evidence.text import quote
 from watcher.cli import options
@@ -73,6 +73,8 @@ def _acting(tool: str) -> Callable[[Callable[..., object]], Callable[..., None]]
             _show(runtime, job, as_json)
             if job.step in (Step.RESTORED, Step.RECOVERED):
                 raise RecourseError("The action was a failure, and recovery has run.")
+            if not job.landed:
+                raise RecourseError("It was cut short, and changed nothing. Use a new --job.")
 
         return run
 
@@ -152,6 +154,21 @@ def jobs(runtime: Runtime[Any], as_json: bool) -> None:
         for job in found
     ]
     emit(as_json, [_facts(runtime, job) for job in found], table(rows))
+    for job in found:
+        if job.hindrance:
+            note(f"Job {quote(job.name)} cannot go on. {printable(job.hindrance, 600)}")
+
+
+@execute.command()
+@_with_runtime
+@click.argument("name", metavar="JOB")
+def snapshot(runtime: Runtime[Any], name: str, as_json: bool) -> None:
+    """Print as JSON what a job overwrote or removed. It may hold secrets."""
+    before, is_git = runtime.snapshot(name), runtime.cover.intent.tool == Git.tool
+    units = before.units if is_git else {key: before.cells(key) for key in before.units}
+    click.echo(
+        json.dumps({"units": units, "definition": json.loads(before.shape or "[]")}, indent=2)
+    )
 
 
 def _text(text: str, what: str) -> str:
@@ -186,7 +203,7 @@ def _facts(runtime: Runtime[Any], job: Job) -> dict[str, Any]:
         "payout": None if amount is None else str(amount),
         "attested": job.attestation is not None,
         "bundle": str(bundle) if bundle else None,
-        "warning": job.warning,
+        "warning": job.hindrance or job.warning,
     }
 
 

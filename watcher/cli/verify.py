@@ -1,6 +1,7 @@
 """`recourse evidence verify`."""
 
 import asyncio
+from collections.abc import Mapping
 from pathlib import Path
 
 import click
@@ -10,11 +11,13 @@ from evidence.cid import Cid, cid_of
 from evidence.errors import InputError, RecourseError
 from evidence.files import read_bytes
 from evidence.primitives import Address, Hash
-from evidence.rules import Case, Judgement, Verdict, assess, judge, unavailable
+from evidence.rules import Case, Judgement, Verdict, assess, unavailable
+from evidence.runtime.replay import judge_with_replay
 from evidence.store.source import MAX_FETCH_BYTES
 from watcher.cli import options
 from watcher.cli.content import fetch
 from watcher.cli.output import emit, judgement_lines, usdc
+from watcher.config import load_settings
 
 
 @click.command()
@@ -40,14 +43,18 @@ def verify(
 
     With --claim, it judges that claim, from BUNDLE if given and else from your sources. With a
     BUNDLE alone, it judges the optimistic claim that the bundle would support, taking the terms
-    from the chain unless --terms, --chain-id and --registry are given.
+    from the chain unless --terms, --chain-id and --registry are given. An L0 claim is replayed
+    if evidence.repositories lists its repository.
     """
     offline = (terms, chain_id, registry)
     if claim_id and amount is None and offline == (None, None, None):
         found = asyncio.run(_on_chain(config, claim_id, bundle))
     elif bundle and not claim_id and terms and chain_id is not None and registry:
-        domain = d.Domain(chain_id, registry)
-        found = _would_be(d.load(bundle, d.Bundle), d.load(terms, d.Terms), domain, amount)
+        loaded, domain = d.load(bundle, d.Bundle), d.Domain(chain_id, registry)
+        # Only a replay needs any setting.
+        is_l0 = loaded.kappa.evidence_schema.required_provenance is d.Provenance.L0
+        repositories = load_settings(config).evidence.repositories if is_l0 else {}
+        found = _would_be(loaded, d.load(terms, d.Terms), domain, repositories, amount)
     elif bundle and not claim_id and offline == (None, None, None):
         found = asyncio.run(_under_registered_terms(config, d.load(bundle, d.Bundle), amount))
     else:
@@ -62,7 +69,12 @@ def verify(
 
 
 def _would_be(
-    bundle: d.Bundle, terms: d.Terms, domain: d.Domain, amount: int | None, free: int | None = None
+    bundle: d.Bundle,
+    terms: d.Terms,
+    domain: d.Domain,
+    repositories: Mapping[str, str],
+    amount: int | None,
+    free: int | None = None,
 ) -> Judgement:
     data = d.encode(bundle)
     if amount is None:
@@ -70,7 +82,8 @@ def _would_be(
     claim = d.claim_for(
         bundle, cid_of(data), terms.customer, amount, d.RouteHint.OPTIMISTIC, domain
     )
-    return judge(Case(claim, terms, domain, amount if free is None else min(amount, free)), data)
+    case = Case(claim, terms, domain, amount if free is None else min(amount, free))
+    return judge_with_replay(case, data, repositories)
 
 
 # The two below import web3, which takes seconds that offline use should not pay.
@@ -84,7 +97,8 @@ async def _under_registered_terms(
 
     async with open_session(config) as it:
         kappa = await read_kappa(it.rpc, it.suite, d.contract_id(bundle.kappa))
-    return _would_be(bundle, kappa.terms, it.suite.domain, amount, kappa.unreserved)
+    repositories = it.settings.evidence.repositories
+    return _would_be(bundle, kappa.terms, it.suite.domain, repositories, amount, kappa.unreserved)
 
 
 async def _on_chain(config: Path | None, claim_id: Hash, bundle: Path | None) -> Judgement:
@@ -97,10 +111,10 @@ async def _on_chain(config: Path | None, claim_id: Hash, bundle: Path | None) ->
     if bundle:
         data = read_bytes(bundle, MAX_FETCH_BYTES)
         # A person's copy may be indented, where the published one is not.
-        return judge(
-            case, data if cid_of(data) == claim.cid else d.encode(d.load(bundle, d.Bundle))
-        )
-    try:
-        return judge(case, await fetch(it.settings, Cid(claim.cid)))
-    except RecourseError as error:
-        return unavailable("not-found", str(error))
+        data = data if cid_of(data) == claim.cid else d.encode(d.load(bundle, d.Bundle))
+    else:
+        try:
+            data = await fetch(it.settings, Cid(claim.cid))
+        except RecourseError as error:
+            return unavailable("not-found", str(error))
+    return judge_with_replay(case, data, it.settings.evidence.repositories)

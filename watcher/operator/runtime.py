@@ -1,5 +1,6 @@
 """A runtime, put together from the folder that `recourse kappa init` wrote."""
 
+import os
 from collections.abc import Iterator
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
@@ -24,6 +25,7 @@ def open_runtime(
     backend: Backend[Any] | None = None,
 ) -> Iterator[Runtime[Any]]:
     """`provider` is the URL of `recourse attest`. Snapshots and bundles go in `folder`/runtime."""
+    config = config or os.environ.get("RECOURSE_CONFIG")
     folder, settings = Path(folder), load_settings(Path(config) if config else None)
     suite, own = load_deployment(settings.deployment), folder / "runtime"
     kappa, terms = d.load(folder / "kappa.json", d.Kappa), d.load(folder / "terms.json", d.Terms)

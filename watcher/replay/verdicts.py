@@ -3,7 +3,7 @@
 import multiprocessing
 import os
 from collections import deque
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, Future, ProcessPoolExecutor
 from itertools import islice
 
@@ -29,12 +29,15 @@ def cores() -> int:
 
 
 def judged(
-    history: History, claims: Iterable[ClaimRow], jobs: int
+    history: History,
+    claims: Iterable[ClaimRow],
+    jobs: int,
+    repositories: Mapping[str, str] | None = None,
 ) -> Iterator[tuple[ClaimRow, Judgement]]:
     """This process is one of the jobs. It takes the first batch, so a short run starts no other."""
     domain, rest = history.journal.deployment.domain, iter(claims)
     held: deque[tuple[list[ClaimRow], Answers]] = deque()
-    workers = _Workers(jobs - 1)
+    workers = _Workers(jobs - 1, repositories or {})
     try:
         while batch := list(islice(rest, BATCH)):
             questions = [
@@ -53,20 +56,21 @@ def judged(
 
 
 class _Workers:
-    def __init__(self, count: int) -> None:
+    def __init__(self, count: int, repositories: Mapping[str, str]) -> None:
         self._count = count
+        self._repositories = repositories
         self._asked = 0
         self._pool: ProcessPoolExecutor | None = None
 
     def ask(self, questions: list[Question], out: int) -> Answers:
         self._asked += 1
         if self._asked == 1 or out >= QUEUED_A_WORKER * self._count:
-            return [verdict_on(*question) for question in questions]
+            return [verdict_on(*question, self._repositories) for question in questions]
         if self._pool is None:
             # Not forked: a child must not inherit an open SQLite file.
             context = multiprocessing.get_context("spawn")
             self._pool = ProcessPoolExecutor(self._count, context, start_worker)
-        return self._pool.submit(answer, msgspec.json.encode(questions))
+        return self._pool.submit(answer, msgspec.json.encode(questions), self._repositories)
 
     def close(self) -> None:
         if self._pool:

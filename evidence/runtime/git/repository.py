@@ -5,8 +5,10 @@ import re
 import signal
 import subprocess
 import time
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from pathlib import Path
+from tempfile import TemporaryFile
 
 from evidence.runtime.backend import BackendError
 from evidence.text import quote
@@ -16,6 +18,7 @@ OBJECT_ID = re.compile(r"[0-9a-f]{40}")
 RESCUE = "refs/recourse/"
 SHARED_REFS = ("refs/heads/", "refs/tags/", RESCUE)
 COMMAND_SECONDS = 600
+LOOK_SECONDS = 0.1
 
 # Unreachable objects are the snapshot, so nothing may collect them, and they must reach the disk.
 _SETTINGS = ("gc.auto=0", "maintenance.auto=false", "core.fsync=committed", "core.hooksPath=")
@@ -29,9 +32,9 @@ class GitError(BackendError):
 
 
 class Repository:
-    def __init__(self, path: Path, deadline: float | None = None) -> None:
-        """`deadline` is on the monotonic clock, and bounds all commands together."""
-        self.path, self._deadline = path, deadline
+    def __init__(self, path: Path, is_overdue: Callable[[], bool] = lambda: False) -> None:
+        """Once `is_overdue` says so, the running command is stopped and later ones fail."""
+        self.path, self._is_overdue = path, is_overdue
 
     def create(self) -> None:
         if not (self.path / "objects").exists():
@@ -71,32 +74,38 @@ class Repository:
         env |= {"GIT_TERMINAL_PROMPT": "0", "GIT_NO_REPLACE_OBJECTS": "1"}
         # A folder that is no repository must not be taken for part of one above it.
         env["GIT_CEILING_DIRECTORIES"] = str(self.path.resolve().parent)
-        seconds = self._deadline - time.monotonic() if self._deadline else COMMAND_SECONDS
         try:
-            process = subprocess.Popen(
-                ["git", "-C", self.path, *settings, *args],
-                stdin=subprocess.PIPE,
-                stdout=subprocess.PIPE,
-                stderr=subprocess.PIPE,
-                env=env,
-                start_new_session=True,  # so that its helpers can be stopped with it
-            )
+            with TemporaryFile() as given:
+                given.write("".join(f"{it}\n" for it in lines).encode())
+                given.seek(0)
+                process = subprocess.Popen(
+                    ["git", "-C", self.path, *settings, *args],
+                    stdin=given,
+                    stdout=subprocess.PIPE,
+                    stderr=subprocess.PIPE,
+                    env=env,
+                    start_new_session=True,  # so that its helpers can be stopped with it
+                )
         except OSError as error:
-            raise GitError(f"Cannot run git: {error.strerror}. Install Git.") from None
+            raise GitError(f"Cannot run git: {error.strerror}. Is Git installed?") from None
         with process:
             try:
-                out, said = process.communicate(
-                    "".join(f"{it}\n" for it in lines).encode(), seconds
-                )
-            except BaseException as error:
-                os.killpg(process.pid, signal.SIGKILL)
-                if isinstance(error, subprocess.TimeoutExpired):
-                    raise GitError(f"git {args[0]} took too long.") from None
+                out, said = self._wait(process, args[0])
+            except BaseException:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)
                 raise
         if process.returncode:
             cause = _CREDENTIALS.sub("", " ".join(said.decode(errors="replace").split()))
             raise GitError(f"git {args[0]} says {quote(cause, 300)}.")
         return out.decode(errors="surrogateescape").removesuffix("\n")
+
+    def _wait(self, process: subprocess.Popen[bytes], name: str) -> tuple[bytes, bytes]:
+        deadline = time.monotonic() + COMMAND_SECONDS
+        while not self._is_overdue() and time.monotonic() < deadline:
+            with suppress(subprocess.TimeoutExpired):
+                return process.communicate(timeout=LOOK_SECONDS)
+        raise GitError(f"git {name} took too long.")
 
     def _fetch(self, *args: str) -> None:
         self.git("fetch", "--quiet", "--no-tags", "--no-write-fetch-head", *args)

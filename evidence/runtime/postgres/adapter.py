@@ -11,7 +11,16 @@ from evidence.documents import EffectClass, JsonObject
 from evidence.errors import InputError
 from evidence.runtime.backend import BackendError, Plan, RefusedError, ScopeCheck, Staged, excluded
 from evidence.runtime.postgres import compensator, scope
-from evidence.runtime.postgres.tables import Connection, Name, Table, describe, plainly, read
+from evidence.runtime.postgres.tables import (
+    Connection,
+    Name,
+    Table,
+    describe,
+    plainly,
+    read,
+    read_again,
+    state_of,
+)
 from evidence.runtime.state import (
     Change,
     Residual,
@@ -100,13 +109,13 @@ class Postgres:
             with plainly(db):
                 if (table := describe(db, name)) is None:
                     raise RefusedError("unsupported", f"{name} is gone, or has no columns.")
-                before = read(db, name, shaped=ddl)
+                before = state_of(db, table, shaped=ddl)
                 notes: JsonObject = {"sequences": compensator.sequences(db, table)} if ddl else {}
                 _require_rebuildable(db, table, verb)
             with scope.confined(db, table.oid, (verb,), ddl=ddl):
                 db.execute(statement.encode(), binary=True)  # binary: the one-statement protocol
             with plainly(db):
-                after = read(db, name, shaped=ddl)
+                after = read(db, name, shaped=True) if ddl else read_again(db, table, before)
                 if ddl:
                     _rehearse(db, table, verb, before, after)
             asked = "SELECT pg_catalog.pg_current_xact_id()::pg_catalog.text"

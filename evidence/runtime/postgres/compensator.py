@@ -68,7 +68,11 @@ def restore(db: Connection, name: Name, change: Change) -> None:
             _rebuild(db, name, table, change, now)
         elif table and (not reshaped or now.shape == change.before.shape):
             with _triggers_off(db, table):
-                _repair(db, table, list(repairs(change, now)))
+                if not change.moves_units:
+                    _repair(db, table, list(repairs(change, now)))
+                elif all(now.units.get(key) == change.after.units.get(key) for key in change.keys):
+                    # All or nothing, or a row could leave its new key and be denied its old one.
+                    _write(db, table, list(repairs(change, now)))
         _wind_forward(db, change.notes.get("sequences", {}))
 
 
@@ -100,16 +104,20 @@ def _rebuild(db: Connection, name: Name, table: Table | None, change: Change, no
 def _repair(db: Connection, table: Table, batch: list[Repair]) -> None:
     """All at once if the server allows, or else by halves, down to the rows that it rejects."""
     try:
-        with db.transaction(), confined(db, table.oid, ROW_VERBS, ddl=False):
-            _delete(db, table, [now for _, now, wanted in batch if now and not wanted])
-            _update(db, table, [(now, wanted) for _, now, wanted in batch if now and wanted])
-            _insert(db, table, [wanted for _, now, wanted in batch if wanted and not now])
+        _write(db, table, batch)
     except psycopg.errors.InsufficientPrivilege:
         return  # no smaller batch would fare better
     except _REJECTED:
         if half := len(batch) // 2:
             _repair(db, table, batch[:half])
             _repair(db, table, batch[half:])
+
+
+def _write(db: Connection, table: Table, batch: list[Repair]) -> None:
+    with db.transaction(), confined(db, table.oid, ROW_VERBS, ddl=False):
+        _delete(db, table, [now for _, now, wanted in batch if now and not wanted])
+        _update(db, table, [(now, wanted) for _, now, wanted in batch if now and wanted])
+        _insert(db, table, [wanted for _, now, wanted in batch if wanted and not now])
 
 
 def _delete(db: Connection, table: Table, rows: list[Cells]) -> None:

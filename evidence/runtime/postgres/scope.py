@@ -18,6 +18,8 @@ TABLE_VERBS = {"ALTER TABLE": "ALTER", "DROP TABLE": "DROP", "TRUNCATE TABLE": "
 # names its kind. It goes in as a value, so no text of the agent's is pasted into ours.
 _OPEN = """DO $$ DECLARE c refcursor;
     BEGIN OPEN c FOR EXECUTE pg_catalog.current_setting('recourse.statement'); END $$"""
+_HAND_OVER = """SELECT pg_catalog.set_config('transaction_read_only', 'on', true),
+    pg_catalog.set_config('recourse.statement', $1, true)"""
 _COMMAND_TAG = re.compile(r"\b[A-Z]{2,}(?: [A-Z]{2,})*\b")
 _UNSAFE_SESSION = """
     SELECT 'track_counts is off' WHERE NOT current_setting('track_counts')::bool
@@ -78,8 +80,7 @@ def command_of(db: Connection, statement: str) -> str | None:
     """The server's name for the statement, or None for one that returns rows."""
     try:
         with db.transaction(force_rollback=True):
-            db.execute("SET TRANSACTION READ ONLY")
-            db.execute("SELECT pg_catalog.set_config('recourse.statement', $1, true)", [statement])
+            db.execute(_HAND_OVER, [statement])
             db.execute(_OPEN)
     except psycopg.errors.InvalidCursorDefinition as error:
         if tag := _COMMAND_TAG.search(error.diag.message_primary or ""):

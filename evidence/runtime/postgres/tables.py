@@ -1,13 +1,14 @@
 """Reading a table, so that every session sees the same text for the same rows."""
 
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from importlib.resources import files
 from typing import Any
 
 import psycopg
 from psycopg import sql
+from psycopg.pq import TransactionStatus
 
 from evidence.runtime.backend import RefusedError
 from evidence.runtime.state import State
@@ -61,9 +62,18 @@ def query(name: str) -> bytes:
 @contextmanager
 def plainly(db: Connection) -> Iterator[None]:
     """Our own settings, which the agent's statement neither sets nor sees."""
-    with db.transaction(force_rollback=True):
-        db.execute(PLAIN_SETTINGS)
+    # By hand, since psycopg's own transactions take twice the round trips.
+    begin, end = ("BEGIN", "ROLLBACK")
+    if db.info.transaction_status is not TransactionStatus.IDLE:
+        begin, end = "SAVEPOINT plainly", "ROLLBACK TO plainly; RELEASE plainly"
+    db.execute(f"{begin}; {PLAIN_SETTINGS}")
+    try:
         yield
+    except BaseException:
+        with suppress(psycopg.Error):  # the first error is the one to tell
+            db.execute(end)
+        raise
+    db.execute(end)
 
 
 def describe(db: Connection, name: Name) -> Table | None:
@@ -86,13 +96,27 @@ def definition(db: Connection, oid: int) -> str:
 
 
 def read(db: Connection, name: Name, *, shaped: bool) -> State:
-    if (table := describe(db, name)) is None:
-        return State({})
-    rows = sql.SQL("SELECT ARRAY[{}]::text, json_object($1::text[], ARRAY[{}])::text FROM {}")
-    found = db.execute(
-        rows.format(_texts(table.key), _texts(table.types), name.sql), [[*table.types]]
-    )
-    return State(dict(found.fetchall()), definition(db, table.oid) if shaped else "")
+    table = describe(db, name)
+    return state_of(db, table, shaped=shaped) if table else State({})
+
+
+def state_of(db: Connection, table: Table, *, shaped: bool) -> State:
+    return State(dict(_rows(db, table, "true")), definition(db, table.oid) if shaped else "")
+
+
+def read_again(db: Connection, table: Table, before: State) -> State:
+    """In the repeatable read that gave `before`, where only our own writes are newer than we."""
+    rows = _rows(db, table, "age(xmin) <= 0")
+    return State({key: cells or before.units[key] for key, cells in rows})
+
+
+def _rows(db: Connection, table: Table, wanted: str) -> list[tuple[Any, ...]]:
+    """Every row's key, with its cells if they are wanted."""
+    statement = sql.SQL(
+        "SELECT ARRAY[{}]::text, CASE WHEN {} THEN json_object($1::text[], ARRAY[{}])::text END "
+        "FROM {}"
+    ).format(_texts(table.key), sql.SQL(wanted), _texts(table.types), table.name.sql)
+    return db.execute(statement, [[*table.types]]).fetchall()
 
 
 def _texts(columns: list[str] | dict[str, str]) -> sql.Composed:

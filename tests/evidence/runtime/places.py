@@ -25,7 +25,8 @@ _SHOP = """
     GRANT SELECT, INSERT, UPDATE, DELETE ON ALL TABLES IN SCHEMA audit TO agent;
     SET ROLE agent;
     CREATE TABLE billing.invoices (
-        id serial PRIMARY KEY, number int UNIQUE, total numeric(10, 2) CHECK (total >= 0), note text);
+        id serial PRIMARY KEY, number int UNIQUE, total numeric(10, 2) CHECK (total >= 0),
+        note text);
     INSERT INTO billing.invoices (number, total, note)
     SELECT n, n + 0.25, 'confidential ' || n FROM generate_series(1, {rows}) n;
     RESET ROLE

@@ -112,7 +112,8 @@ RECOVERIES = {
     "another table takes the name": (
         TABLES,
         f"DROP TABLE {T}",
-        f"SET ROLE agent; CREATE TABLE {T} (id int PRIMARY KEY); INSERT INTO {T} VALUES (1); RESET ROLE",
+        f"SET ROLE agent; CREATE TABLE {T} (id int PRIMARY KEY); RESET ROLE; "
+        f"INSERT INTO {T} VALUES (1)",
         "failure",
         {"rows_deleted": 20},
     ),
@@ -277,6 +278,29 @@ def test_a_write_by_someone_else_during_the_action_is_not_taken_for_the_agents(s
     assert (len(shop.rows()), shop.rows()[1]["note"]) == (20, "theirs")
 
 
+@pytest.mark.parametrize(
+    "meanwhile",
+    [f"INSERT INTO {T} (id) VALUES (3)", f"ALTER TABLE {T} ADD CHECK (id <> 3)"],
+    ids=["taken", "rejected"],
+)
+def test_a_row_whose_old_key_is_denied_keeps_its_new_one(shop, rig, meanwhile):
+    rig.runtime.run(f"UPDATE {T} SET id = id + 100", name="job")
+    shop.sql(meanwhile)
+    theirs = shop.rows()
+    rig.check_receipt(rig.report(), "failure", {"rows_deleted": 20})
+    assert shop.rows() == theirs
+
+
+def test_what_a_trigger_writes_in_a_subtransaction_is_in_the_snapshot(shop, rig):
+    body = f"""BEGIN UPDATE {T} SET note = 'stamped' WHERE id = 2 AND NEW.id = 1;
+        EXCEPTION WHEN division_by_zero THEN END"""
+    shop.sql(trigger(body, "TRIGGER t AFTER UPDATE"))
+    before = shop.rows()
+    assert rig.runtime.run(f"{ZERO} WHERE id = 1", name="job").changed == 2
+    rig.check_receipt(rig.report(), "success", NOTHING)
+    assert shop.rows() == before
+
+
 ODD = 'billing."100% ""odd"" {t}"'
 ODD_TABLE = f"""
     CREATE TABLE {ODD} (
@@ -287,8 +311,8 @@ ODD_TABLE = f"""
     CREATE INDEX ON {ODD} (f) WHERE f > 0; COMMENT ON COLUMN {ODD}.j IS 'it''s JSON';
     GRANT SELECT ON {ODD} TO provider;
     INSERT INTO {ODD} ("a b%s", j, t, f, b, a, c, i, invoice) VALUES
-        (E'κ\\n",{{', '{{"b": 1,  "a": 2}}', now(), 0.1::float8 + 0.2, '\\x00ff', '[0:1]={{1,NULL}}',
-         'ab', '-1 day 2 sec', 1),
+        (E'κ\\n",{{', '{{"b": 1,  "a": 2}}', now(), 0.1::float8 + 0.2, '\\x00ff',
+         '[0:1]={{1,NULL}}', 'ab', '-1 day 2 sec', 1),
         ('NULL', 'null', NULL, 'NaN', NULL, NULL, NULL, NULL, NULL)
 """
 

@@ -1,3 +1,4 @@
+import asyncio
 import socket
 import subprocess
 
@@ -8,6 +9,7 @@ from evidence import documents as d
 from evidence.runtime.git import Push
 from evidence.runtime.replay import judge_with_replay
 from tests.evidence.runtime.rig import DOMAIN, measured
+from watcher.challenger.search import Searcher
 from watcher.devnet.backends import git
 
 CENT = 10_000
@@ -97,3 +99,30 @@ def test_nothing_is_run_for_an_unlisted_repository_or_a_claim_that_needs_no_repl
     greedy = incident.rig.case(incident.bundle, incident.lost * CENT + 1)
     inflated = judge_with_replay(*greedy, {incident.url: incident.url})
     assert (unlisted.reason, inflated.reason, started) == ("no-replayer", "inflated", [])
+
+
+async def test_a_repository_that_hangs_holds_up_no_search_and_is_dropped_on_closing(incident):
+    case, data = incident.saying(incident.lost)
+    asked = (d.digest(case.claim, DOMAIN), case, None, ["known"])
+    with socket.create_server(("127.0.0.1", 0)) as silent:
+        silent.settimeout(30)
+        source = f"git://127.0.0.1:{silent.getsockname()[1]}/secret.git"
+        searcher = Searcher(None, lambda _: data, {incident.url: source})
+        # More at once than the loop has threads.
+        found = await asyncio.gather(*(searcher.search(*asked) for _ in range(40)))
+        assert {(it.judgement.verdict, it.judgement.reason) for it in found} == {
+            ("unknown", "not-found")
+        }
+        with silent.accept()[0] as connection:
+            connection.settimeout(30)
+            searcher.close()
+            assert b"secret.git" in await asyncio.to_thread(connection.makefile("rb").read)
+        silent.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            silent.accept()
+
+
+def test_a_verdict_never_repeats_our_own_address_for_the_repository(incident, forge):
+    sources = {incident.url: f"file://{forge.folder}/secret.git"}
+    found = judge_with_replay(*incident.saying(incident.lost), sources)
+    assert (found.reason, "secret" in found.detail) == ("not-replayed", False)

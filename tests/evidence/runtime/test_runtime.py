@@ -12,6 +12,7 @@ import pytest
 from evidence import documents as d
 from evidence.errors import InputError
 from evidence.runtime import Keys, RefusedError, Runtime
+from evidence.runtime.backend import BackendError
 from evidence.runtime.ledger import Ledger
 from evidence.runtime.postgres import Postgres
 from tests.evidence.runtime.rig import Faulty, measured
@@ -91,7 +92,40 @@ def test_wrong_keys_another_kappas_folder_and_unknown_jobs_are_named(rig):
 
 def test_one_name_never_acts_twice(shop, rig):
     first = rig.runtime.run(delete(1), name="job")
-    assert (rig.runtime.run(delete(2), name="job"), len(shop.rows())) == (first, 19)
+    shop.sql("INSERT INTO billing.invoices (id) VALUES (1)")
+    assert rig.runtime.run(delete(1), name="job") == first
+    with pytest.raises(RefusedError, match="name-taken"):
+        rig.runtime.run(delete(2), name="job")
+    assert len(shop.rows()) == 20
+
+
+def test_reporting_again_does_not_bring_back_rows_that_someone_deleted_after_recovery(shop, rig):
+    rig.runtime.run(DELETE, name="job")
+    job = rig.report()
+    shop.sql(delete(15))
+    assert (rig.report(), len(shop.rows())) == (job, 19)
+
+
+def test_a_job_that_cannot_go_on_holds_up_no_other_and_new_actions_only_for_a_while(shop, rig):
+    def restore(resource, change):
+        if is_down or resource["verb"] == "UPDATE":
+            raise BackendError("No answer.")
+        rig.backend.restore(resource, change)
+
+    rig.runtime, is_down = rig.new_runtime(rig.provider, Faulty(rig.backend, restore=restore)), True
+    for name, statement in (("stuck", "UPDATE billing.invoices SET total = 0"), ("job", DELETE)):
+        rig.runtime.run(statement, name=name)
+    for name in ("stuck", "job"):
+        with pytest.raises(BackendError):
+            rig.runtime.report(name)
+    assert [job.hindrance for job in rig.runtime.jobs()] == ["No answer."] * 2
+    is_down = False
+    stuck, job = rig.runtime.jobs()
+    assert (stuck.step, stuck.hindrance) == ("recovering", "No answer.")
+    assert (job.step, job.hindrance, len(shop.rows())) == ("recovered", None, 20)
+    assert rig.refusal(delete(1)) == "unfinished-job"
+    rig.vault.time += rig.cover.kappa.deadlines.recovery_seconds + 1
+    assert rig.runtime.run(delete(1)).changed == 1
 
 
 def test_a_check_that_fails_or_raises_starts_recovery(shop, rig):
@@ -183,6 +217,7 @@ def test_after_a_kill_at_any_step_the_next_run_finishes_the_job(shop, tmp_path):
             jobs = runtime.jobs()
             seen.add(jobs[0].step if jobs else None)
             assert (len(shop.rows()) == 10) == any(job.step == "open" for job in jobs)
+            assert all(job.landed == (job.step != "cleared") for job in jobs)
             job = runtime.report(runtime.run(DELETE, name="job").name)
             assert shop.rows() == before
             found = rig.assess(rig.bundle(job))

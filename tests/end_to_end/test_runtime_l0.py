@@ -1,0 +1,97 @@
+"""Git claims with no provider, judged by replaying them."""
+
+import asyncio
+import json
+from dataclasses import dataclass
+
+import pytest
+from msgspec.structs import replace
+
+from evidence import documents as d
+from evidence.errors import RecourseError
+from evidence.runtime.git import Push
+from tests.evidence.runtime.places import Forge
+from tests.evidence.runtime.rig import measured
+from tests.support import command, relaying, running
+from watcher.claimant.client import RelayerClient
+from watcher.devnet.backends import git
+from watcher.devnet.covered import cover
+from watcher.devnet.stage import Stage
+from watcher.operator.runtime import open_runtime
+
+CENT = 10_000
+LOST = "history_bytes_lost"
+
+
+@dataclass
+class Incident:
+    """Two force-pushes that lose history. The second's receipt says one byte too many."""
+
+    stage: Stage
+    forge: Forge
+    honest: d.Bundle
+    false: d.Bundle
+
+    def list_for(self, name, source):
+        with self.stage.net.config(name).open("a") as config:
+            config.write(f'[evidence.repositories]\n"{self.forge.remote}" = "{source}"\n')
+
+    async def sign(self, bundle):
+        return await self.stage.sign(bundle, measured(bundle)[LOST] * CENT)
+
+
+@pytest.fixture
+async def incident(net, tmp_path):
+    forge = Forge(tmp_path)
+    scope = {"repoUrl": str(forge.remote)}
+    stage = await cover(net, tmp_path, "git-force-push", scope, d.Provenance.L0)
+
+    def harm():
+        forge.push("work:other")
+        with open_runtime(tmp_path, config=net.config("operator")) as runtime:
+            for branch in ("work", "other"):
+                runtime.run(Push(branch, forge.commits[0], forge.clone), name=branch)
+            forge.limit_uploads(8000)
+            paths = [runtime.bundle_path(runtime.report(name)) for name in ("work", "other")]
+        return [d.load(path, d.Bundle) for path in paths]
+
+    honest, other = await asyncio.to_thread(harm)
+    more = {LOST: d.Measurement(str(measured(other)[LOST] + 1), "snapshot-diff")}
+    lie = replace(other.recovery, residual_measurements=more)
+    false = replace(other, recovery=d.sign(lie, stage.signers.compensator, net.suite.domain))
+    await net.advance(60)
+    return Incident(stage, forge, honest, false)
+
+
+async def test_verify_replays_a_listed_repository(net, incident, tmp_path):
+    async def verify(*args):
+        result = await command(net, "watcher", "evidence", "verify", *args, "--json")
+        reason = json.loads(result.stdout)["reason"]
+        assert (result.exit_code == 0) == (reason == "ok")
+        return reason
+
+    (file := tmp_path / "bundle.json").write_bytes(d.encode(incident.honest))
+    domain, mirror = net.suite.domain, tmp_path / "mirror.git"
+    offline = ("--terms", tmp_path / "terms.json", "--chain-id", domain.chain_id)
+    claim_id = await incident.stage.submit(await incident.sign(incident.false))
+    assert await verify(file) == "no-replayer"
+    incident.list_for("watcher", mirror)
+    assert await verify("--claim", claim_id) == "not-replayed"
+    git(tmp_path, "clone", "--mirror", incident.forge.remote, mirror)
+    assert await verify("--claim", claim_id) == "replay-mismatch"
+    assert await verify(file) == await verify(file, *offline, "--registry", domain.registry) == "ok"
+
+
+async def test_a_relayer_carries_optimistically_only_what_it_has_reproduced(net, incident):
+    async with relaying(net) as relayer, running(relayer), RelayerClient(relayer.url) as client:
+        assert (await client.quote(incident.honest)).route == "arbitrated"
+        with pytest.raises(RecourseError, match=r"no replayer.*arbitrated, would hold"):
+            await client.submit(await incident.sign(incident.honest))
+
+    incident.list_for("relayer", incident.forge.remote)
+    async with relaying(net) as relayer, running(relayer), RelayerClient(relayer.url) as client:
+        with pytest.raises(RecourseError, match="does not reproduce"):
+            await client.submit(await incident.sign(incident.false))
+        assert (await client.quote(incident.honest)).route == "optimistic"
+        status = await client.submit(await incident.sign(incident.honest))
+        assert relayer.node.journal.requests.get(status.claim_id)

@@ -14,6 +14,10 @@ def short(hex_id: str) -> str:
     return hex_id[:10]
 
 
+def named(action: str, claim_id: str | None) -> str:
+    return f"{action}:{short(claim_id)}" if claim_id else action
+
+
 def moment(timestamp: int) -> str:
     return datetime.fromtimestamp(timestamp, UTC).strftime("%Y-%m-%d %H:%M:%S UTC")
 

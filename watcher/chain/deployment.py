@@ -78,7 +78,8 @@ class Deployment(Record, frozen=True, forbid_unknown_fields=True):
 def load_deployment(path: Path) -> Deployment:
     if not path.exists():
         raise InputError(
-            f"There is no deployment file at {path}. Pass --config FILE or set `deployment`; "
-            "`recourse devnet` and `recourse deploy` each write one."
+            f"There is no deployment file at {path}. Pass --config FILE, or set `deployment` in "
+            "the file that `recourse init` writes. `recourse devnet` and `recourse deploy` each "
+            "make a deployment."
         )
     return load(path, Deployment)

@@ -105,7 +105,7 @@ class Pending(Record, frozen=True):
     age_seconds: int  # of the first
 
 
-class Cover(Record, frozen=True):
+class Backing(Record, frozen=True):
     """The κs that are not revoked. Ours are those that we protect, or carry a claim under."""
 
     kappas: int
@@ -127,4 +127,4 @@ class Snapshot(Record, frozen=True):
     queue: list[Queued]
     pending: list[Pending]
     setbacks: list[Brief]  # of the last day
-    cover: dict[str, Cover]  # "ours" and "others"
+    cover: dict[str, Backing]  # "ours" and "others"

@@ -16,8 +16,8 @@ from watcher.journal.rows import KappaRow
 from watcher.monitoring.briefs import Outcome
 from watcher.monitoring.needs import by_urgency, demands, need_of
 from watcher.monitoring.snapshot import (
+    Backing,
     Budget,
-    Cover,
     Kind,
     Money,
     OpenClaim,
@@ -130,12 +130,12 @@ def _pending(journal: Journal, now: int) -> list[Pending]:
     return found
 
 
-def _cover(journal: Journal, ours: Collection[str]) -> dict[str, Cover]:
+def _cover(journal: Journal, ours: Collection[str]) -> dict[str, Backing]:
     groups: dict[str, list[KappaRow]] = {"ours": [], "others": []}
     for kappa in journal.kappas.stream("NOT revoked_at"):
         groups["ours" if kappa.contract_id in ours else "others"].append(kappa)
     return {
-        whose: Cover(
+        whose: Backing(
             kappas=len(kappas),
             collateral=sum(it.collateral for it in kappas),
             exposure=sum(it.reserved for it in kappas),

@@ -16,7 +16,7 @@ from watcher.journal.entries import Signed, Stalled
 from watcher.journal.journal import Journal
 from watcher.node.intents import Intent
 from watcher.node.stalls import report
-from watcher.text import short
+from watcher.text import named, short
 
 log = structlog.get_logger()
 
@@ -54,7 +54,9 @@ class Outbox:
             tip=fees.tip,
             raw=raw,
         )
-        log.info("sending", what=sent.key[:26], nonce=nonce, tx=short(sent.hash))
+        log.info(
+            "sending", what=named(sent.action, sent.claim_id), nonce=nonce, tx=short(sent.hash)
+        )
         await self._release(sent, head)
 
     async def repeat(self, sent: Signed, head: Header) -> None:

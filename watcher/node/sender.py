@@ -23,7 +23,7 @@ from watcher.node.confirmations import Confirmations
 from watcher.node.intents import Intent
 from watcher.node.outbox import Outbox
 from watcher.node.stalls import contained, report
-from watcher.text import short
+from watcher.text import named, short
 
 log = structlog.get_logger()
 
@@ -64,7 +64,7 @@ class Sender:
         """Records what has been mined."""
         for sent, fate in await self._confirmations.update(head, self._wanted):
             self._outbox.forget(sent.nonce)
-            log.info(fate.value, what=sent.key[:26], tx=short(sent.hash))
+            log.info(fate.value, what=named(sent.action, sent.claim_id), tx=short(sent.hash))
             if fate is Fate.REVERTED:
                 self._failures.fail(sent.key)
 

@@ -12,7 +12,7 @@ from watcher.chain.errors import RpcError
 from watcher.journal.entries import Stalled
 from watcher.journal.file import JournalError
 from watcher.journal.journal import Journal
-from watcher.text import printable
+from watcher.text import named, printable
 
 log = structlog.get_logger()
 
@@ -22,7 +22,9 @@ def report(journal: Journal, stall: Stalled) -> None:
     known = journal.stalls.get(stall.key)
     if not known or re.sub(r"\d", "", known.reason) != re.sub(r"\d", "", stall.reason):
         journal.record(stall)
-        log.warning("cannot send yet", what=stall.key[:26], reason=stall.reason)
+        log.warning(
+            "cannot send yet", what=named(stall.action, stall.claim_id), reason=stall.reason
+        )
 
 
 @contextmanager

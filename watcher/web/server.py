@@ -1,5 +1,6 @@
 """Serves routes over HTTP."""
 
+import errno
 from collections.abc import AsyncIterator, Iterable
 from contextlib import asynccontextmanager
 
@@ -19,8 +20,9 @@ async def serve(routes: Iterable[web.RouteDef], host: str, port: int) -> AsyncIt
         try:
             await web.TCPSite(runner, host, port).start()
         except OSError as error:
+            cause = "it is in use" if error.errno == errno.EADDRINUSE else error.strerror
             raise RecourseError(
-                f"Cannot listen on {host}:{port}: {error.strerror}. Choose another address."
+                f"Cannot listen on {host}:{port}: {cause}. Choose another address."
             ) from None
         yield f"http://{f'[{host}]' if ':' in host else host}:{runner.addresses[0][1]}"
     finally:

@@ -109,8 +109,9 @@ def _mismatch(bundle: Bundle, url: str, source: str, is_overdue: Callable[[], bo
             raise _UndecidedError("Our copy lacks the history that is said to be lost.")
         left = [commit for commit in left if repository.has(commit)]
         refs = repository.refs()
-        # A mirror that has yet to see the action still shows the branch as it was.
-        if refs.get(ref) == before and source != url and claimed:
+        # On a mirror that has yet to see the action, the branch still holds the history.
+        is_intact = ref in refs and not repository.commits(before, [refs[ref]], "-1")
+        if is_intact and source != url and claimed:
             dropped = repository.bytes_only_in(before, left)
             if claimed > dropped:
                 return f"The action can have dropped {dropped:,} bytes, not {claimed:,}."

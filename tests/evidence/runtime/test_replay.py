@@ -72,6 +72,11 @@ def test_a_mirror_that_is_behind_condemns_only_the_impossible(incident):
     assert incident.judge(40_000, incident.mirror) == MISMATCH
 
 
+def test_a_mirror_that_has_missed_two_rewinds_does_not_condemn_the_second(incident, forge):
+    git(incident.mirror, "fetch", forge.clone, f"{forge.commit('rewound first')}:refs/heads/work")
+    assert incident.judge(incident.lost, incident.mirror) == UNDECIDED
+
+
 def test_a_branch_that_the_repository_itself_shows_intact_is_a_mismatch(incident, forge):
     forge.limit_uploads(0)
     forge.push("work")

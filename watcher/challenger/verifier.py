@@ -25,7 +25,7 @@ log = structlog.get_logger()
 ROOM = {"first": 128, "again": 64, "history": 8}
 LONGEST_REST = 30
 # A step looks at the closed claims among this many events, so a long history never slows one.
-HISTORY_EVENTS = 20_000
+HISTORY_EVENTS = 2_000
 HISTORY_AGAIN_SECONDS = 3600
 _NO_VERDICT = f"""claim_id NOT IN (
     SELECT claim_id FROM verdicts WHERE claim_id = claims.claim_id

@@ -41,6 +41,8 @@ _FINAL = frozenset(
     }
 )
 
+__all__ = ["Delete", "Put", "Ssm"]
+
 
 @dataclass(frozen=True)
 class Put:

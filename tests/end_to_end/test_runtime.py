@@ -187,7 +187,7 @@ async def test_exec_refuses_checks_and_lists_and_attest_wants_the_providers_key(
         assert (job["step"], job["changed"], len(shop.rows())) == ("open", 10, 10)
 
         await net.advance(stage.kappa.deadlines.recovery_seconds + 60)
-        jobs = await run("jobs", code=0)
+        jobs = (await run("jobs", code=0))["jobs"]
     assert [(it["job"], it["step"]) for it in jobs] == [
         ("checked", "recovered"),
         ("meant", "cleared"),

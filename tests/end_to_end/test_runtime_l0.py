@@ -12,10 +12,22 @@ from evidence.errors import RecourseError
 from evidence.runtime.git import Push
 from tests.evidence.runtime.places import Forge
 from tests.evidence.runtime.rig import measured
-from tests.support import command, relaying, running
+from tests.support import (
+    actions,
+    command,
+    command_json,
+    drive_to,
+    drive_to_decision,
+    eventually,
+    relaying,
+    running,
+    watching,
+)
+from watcher.chain.events import State
 from watcher.claimant.client import RelayerClient
 from watcher.devnet.backends import git
 from watcher.devnet.covered import cover
+from watcher.devnet.juror import PAY, open_juror
 from watcher.devnet.stage import Stage
 from watcher.operator.runtime import open_runtime
 
@@ -94,4 +106,46 @@ async def test_a_relayer_carries_optimistically_only_what_it_has_reproduced(net,
             await client.submit(await incident.sign(incident.false))
         assert (await client.quote(incident.honest)).route == "optimistic"
         status = await client.submit(await incident.sign(incident.honest))
-        assert relayer.node.journal.requests.get(status.claim_id)
+        journal, claim_id = relayer.node.journal, status.claim_id
+        await eventually(lambda: journal.claims.get(claim_id))
+        await incident.stage.dispute(claim_id, by="watcher")
+        (filed,) = await eventually(journal.filings.where)
+        proof = json.loads(journal.block(filed.uri.removeprefix("/ipfs/")))
+        assert proof["recourse"]["verdict"] == "valid"
+
+    incident.list_for("operator", incident.forge.remote)
+    async with open_juror(net) as juror:
+        assert await juror.rule() == {claim_id: PAY}
+
+
+async def test_a_watcher_waits_for_its_mirror_and_then_disputes_only_the_mismatch(
+    net, incident, tmp_path
+):
+    incident.list_for("customer", incident.forge.remote)
+    (file := tmp_path / "bundle.json").write_bytes(d.encode(incident.honest))
+    claim = await command_json(net, "customer", "claim", "submit", file, "--yes")
+    assert claim["route"] == "optimistic"
+    honest, false = (
+        claim["claimId"],
+        await incident.stage.submit(await incident.sign(incident.false)),
+    )
+
+    incident.list_for("watcher", mirror := tmp_path / "mirror.git")
+    async with watching(net) as watcher:
+        verdicts = watcher.node.journal.verdicts
+        for claim_id in (honest, false):
+            await drive_to_decision(watcher, claim_id, "unproven")
+            assert verdicts.get(claim_id).judgement.reason == "not-replayed"
+        assert "dispute" not in actions(watcher)
+
+        git(tmp_path, "clone", "--mirror", incident.forge.remote, mirror)
+        await drive_to(watcher, false, State.DISPUTED)
+        await drive_to_decision(watcher, honest, "valid")
+        assert verdicts.get(false).judgement.reason == "replay-mismatch"
+        await net.advance(incident.stage.kappa.deadlines.liveness_seconds)
+        await drive_to(watcher, honest, State.PAID)
+
+    for claim_id, reason in ((honest, '"valid"'), (false, '"replay-mismatch"')):
+        audited = await command(net, "watcher", "replay", "--claim", claim_id, "--json")
+        assert (reason in audited.stdout, "no-replayer" in audited.stdout) == (True, False)
+    assert (await command(net, "watcher", "replay", "rejudge")).exit_code == 0

@@ -7,13 +7,15 @@ from pathlib import Path
 import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
-from evidence.documents import Bundle, encode, load
+from evidence.documents import Bundle, Provenance, encode, load
 from evidence.files import write_atomically
+from tests.evidence.runtime.places import Forge
 from tests.promises.surface import keep, keys_of
 from tests.support import drive, drive_to, relaying, run_cli, watching
 from tests.watcher.monitoring.looking import get, get_json
 from watcher import services
 from watcher.chain.events import State
+from watcher.devnet.covered import cover
 from watcher.devnet.examples import write_examples
 from watcher.web.server import serve
 
@@ -136,6 +138,21 @@ async def test_nodes_and_their_journals(tour, net, watcher, relayer, juror):
     await tour.run("journal backup", "copy.db", by="watcher")
     await tour.run("journal check", "--journal", "copy.db")
     await tour.run("journal rebuild", "--journal", "copy.db")
+    keep(tour.found)
+
+
+async def test_an_agents_jobs(tour, net, tmp_path):
+    forge, folder = Forge(tmp_path), ("--dir", tmp_path)
+    await cover(net, tmp_path, "git-force-push", {"repoUrl": str(forge.remote)}, Provenance.L2)
+    for name, *args in (
+        ("push", "work", "HEAD~2", "--clone", forge.clone, "--job", "meant"),
+        ("clear", "meant"),
+        ("delete-branch", "work", "--job", "mistake"),
+        ("report", "mistake"),
+        ("snapshot", "mistake"),
+        ("jobs",),
+    ):
+        await tour.run(f"exec {name}", *args, *folder, by="operator")
     keep(tour.found)
 
 

@@ -34,11 +34,11 @@ class Searcher:
         self,
         store: ContentStore,
         kept: Callable[[str], bytes | None],
-        repositories: Mapping[str, str] | None = None,
+        repositories: Mapping[str, str],
     ) -> None:
         self._store = store
         self._kept = kept
-        self._replayer = Replayer(repositories or {})
+        self._replayer = Replayer(repositories)
         self._probes: dict[str, tuple[float, asyncio.Task[list[str]]]] = {}
 
     async def search(

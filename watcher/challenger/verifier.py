@@ -45,7 +45,9 @@ class Verifier:
     def __init__(self, node: Node) -> None:
         self._node = node
         self._journal = node.journal
-        self._searcher = Searcher(node.store, node.journal.block)
+        self._searcher = Searcher(
+            node.store, node.journal.block, node.settings.evidence.repositories
+        )
         self._searches: dict[Hash, _Search] = {}
         self._backoff = Backoff(node.pause, LONGEST_REST)
         self._room = _room(len(node.store.names))

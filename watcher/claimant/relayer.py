@@ -1,6 +1,8 @@
 """The relayer's role: carries each accepted claim to its end, with the relayer's own ether."""
 
 from evidence.cid import cid_of
+from evidence.documents import RouteHint
+from evidence.documents import RouteHint
 from evidence.errors import RecourseError
 from evidence.jurors import proof
 from evidence.primitives import Address, Hash, checksum
@@ -10,12 +12,16 @@ from watcher.chain.events import State
 from watcher.chain.results import Header
 from watcher.claimant import requests
 from watcher.claimant.carry import needs_fee, next_step, submitting
-from watcher.journal.entries import Accepted, Stalled
+from watcher.journal.entries import Accepted, Fate, Stalled
 from watcher.journal.rows import ClaimRow
 from watcher.node.intents import Intent, collections, filing
 from watcher.node.lookup import read_fee
 from watcher.node.node import Node
 from watcher.node.stalls import contained, report
+
+# These run the customer's own code, which can pass a simulation and then burn our gas.
+_ASKS_THE_WALLET = ("submit", "force-ruling")
+MOST_REVERTS = 5
 
 
 class Relayer:
@@ -49,9 +55,12 @@ class Relayer:
         }
         self._node.publisher.step([*(it.cid for it in live), *self._proofs.values()])
 
+        # Ether is owed only to code that refused it, and that code would run on our gas.
         owed = self._journal.credits.where(
-            "amount != '0' AND (account = ? OR account IN (SELECT claimant FROM requests))",
+            "amount != '0' AND "
+            "(account = ? OR asset = ? AND account IN (SELECT claimant FROM requests))",
             self._address,
+            self._node.suite.addresses.token,
         )
         return [*filter(None, intents), *collections(self._node.suite, owed)]
 
@@ -62,19 +71,28 @@ class Relayer:
             if problem := node.publisher.problem(request.cid):
                 self._stall(request, "submit", problem, now)
             return None
-        if needs_fee(submission, claim, now):
-            fee = await read_fee(node.rpc, node.suite, request.contract_id)
         if claim is None:
+            if submission.claim.route_hint is RouteHint.ARBITRATED:
+                fee = await read_fee(node.rpc, node.suite, request.contract_id)
             intent: Intent | None = submitting(node.suite, submission, fee)
         else:
-            intent = next_step(
-                node.suite, submission, claim, self._journal.kappa_of(claim), now, fee
-            )
+            kappa = self._journal.kappa_of(claim)
+            if needs_fee(submission, claim, kappa, now):
+                fee = await read_fee(node.rpc, node.suite, request.contract_id)
+            intent = next_step(node.suite, submission, claim, kappa, now, fee)
+        if intent and intent.action in _ASKS_THE_WALLET and self._reverts(intent) >= MOST_REVERTS:
+            reason = f"It passed its simulation and reverted {MOST_REVERTS} times. Send it by hand."
+            self._stall(request, intent.action, reason, now)
+            return None
         if intent and not self._affordable(request, intent, now):
             reason = "The fee has risen past relay.budget. Raise that, or pay it by hand."
             self._stall(request, intent.action, reason, now)
             return None
         return intent
+
+    def _reverts(self, intent: Intent) -> int:
+        sent = self._journal.transactions.where("claim_id = ?", intent.claim_id)
+        return sum(it.key == intent.key and it.fate is Fate.REVERTED for it in sent)
 
     def _affordable(self, request: Accepted, intent: Intent, now: int) -> bool:
         """A fee may draw on the claim's reserve, and then on whatever budget is unpromised."""
@@ -91,7 +109,10 @@ class Relayer:
     def _filing(self, claim: ClaimRow) -> Intent | None:
         if claim.claim_id not in self._proofs:
             case = claim.case(self._journal.kappa_of(claim), self._node.suite.domain)
-            document = proof(case, judge(case, self._journal.block(claim.cid) or b""))
+            # An L0 claim was accepted for the optimistic route only once we had reproduced it.
+            replayed = claim.route is RouteHint.OPTIMISTIC or None
+            data = self._journal.block(claim.cid) or b""
+            document = proof(case, judge(case, data, replayed=replayed))
             self._journal.record(keep=[document])
             self._proofs[claim.claim_id] = cid_of(document)
         if self._journal.filings.get(claim.claim_id, self._address):

@@ -6,13 +6,21 @@ from contextlib import suppress
 from pathlib import Path
 
 import click
+from msgspec.structs import replace
 
 from evidence import documents as d
 from evidence.errors import InputError, RecourseError
 from evidence.primitives import Hash, checksum, parse_hex
+from evidence.runtime.replay import listed, replay
 from watcher.chain.events import State
 from watcher.chain.wallet import require_usdc
-from watcher.claimant.appraisal import Standing, check_claim, choose_ask, unsigned_claim
+from watcher.claimant.appraisal import (
+    Standing,
+    awaits_replay,
+    check_claim,
+    choose_ask,
+    unsigned_claim,
+)
 from watcher.claimant.client import RelayerClient
 from watcher.claimant.signing import Papers, choice_for, draw_up, prepare_call, read_standing
 from watcher.claimant.submission import Submission
@@ -74,6 +82,12 @@ async def submit(
         standing, trust = await read_standing(it.rpc, it.suite, bundle), it.settings.trust
         kappa = standing.kappa
         await _require_unclaimed(it, bundle)
+        repositories = it.settings.evidence.repositories
+        if listed(bundle, repositories) and awaits_replay(bundle, standing):
+            found = await asyncio.to_thread(replay, bundle, repositories)
+            standing = replace(standing, replayed=found.reproduced)
+            if not found.reproduced:
+                note(f"The replay did not confirm the loss. {found.detail}")
         claim = unsigned_claim(bundle, standing, choose_ask(bundle, standing, trust, route, amount))
         check_claim(claim, bundle, standing, trust, merits=not unchecked)
         await require_usdc(it.rpc, it.suite.token, kappa.customer, kappa.assertion_bond)

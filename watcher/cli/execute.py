@@ -153,7 +153,7 @@ def jobs(runtime: Runtime[Any], as_json: bool) -> None:
         (job.name, moment(job.time), job.step, f"{job.changed:,}", _payout(runtime, job))
         for job in found
     ]
-    emit(as_json, [_facts(runtime, job) for job in found], table(rows))
+    emit(as_json, {"jobs": [_facts(runtime, job) for job in found]}, table(rows))
     for job in found:
         if job.hindrance:
             note(f"Job {quote(job.name)} cannot go on. {printable(job.hindrance, 600)}")

@@ -4,7 +4,7 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -113,7 +113,8 @@ class Request:
             opening = from_chain(settings, cache, wanted, meter.show)
         try:
             with opening as history:
-                yield history
+                listed = {} if offline else settings.evidence.repositories
+                yield replace(history, repositories=listed)
         finally:
             meter.clear()
 

@@ -10,7 +10,8 @@ from contextlib import asynccontextmanager
 from evidence.cid import Cid
 from evidence.documents import Forum, RouteHint
 from evidence.primitives import Hash
-from evidence.rules import Verdict, judge
+from evidence.rules import Verdict
+from evidence.runtime.replay import judge_with_replay
 from watcher.chain.events import State
 from watcher.devnet.network import Devnet
 from watcher.journal.rows import ClaimRow
@@ -47,9 +48,9 @@ class Juror:
     async def _ruling(self, claim: ClaimRow) -> int:
         node, verdict = self._node, Verdict.UNKNOWN
         if (data := (await node.store.fetch(Cid(claim.cid))).data) is not None:
-            verdict = judge(
-                claim.case(node.journal.kappa_of(claim), node.suite.domain), data
-            ).verdict
+            case = claim.case(node.journal.kappa_of(claim), node.suite.domain)
+            listed = node.settings.evidence.repositories
+            verdict = (await asyncio.to_thread(judge_with_replay, case, data, listed)).verdict
         if verdict is Verdict.UNKNOWN and claim.route is RouteHint.ARBITRATED:
             return DEFAULT
         return PAY if verdict is Verdict.VALID else REJECT

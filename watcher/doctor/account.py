@@ -1,6 +1,6 @@
 """The node's key, and what it holds."""
 
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Callable
 
 from evidence.money import format_ether, format_usdc
 from evidence.primitives import Address, checksum
@@ -44,9 +44,10 @@ async def check_funds(
 ) -> AsyncIterator[Finding]:
     head, limits, sends = await rpc.header(), settings.monitoring, not settings.dry_run
     funds = await FundsReader(rpc, suite, address).exact(head)
-    held = [("ether", funds.ether, int(limits.min_ether), format_ether)]
+    held: list[tuple[str, int, int, Callable[[int], str]]]
+    held = [("ether", funds.ether, limits.min_ether, format_ether)]
     if role is Kind.WATCHER:
-        held.append(("USDC", funds.usdc, int(limits.min_usdc), format_usdc))
+        held.append(("USDC", funds.usdc, limits.min_usdc, format_usdc))
     for unit, amount, least, shown in held:
         has = f"The key has {shown(amount)} {unit}"
         if amount and amount >= least:

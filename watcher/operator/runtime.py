@@ -15,6 +15,8 @@ from watcher.config import load_settings
 from watcher.config.keys import read_key
 from watcher.operator.vault import open_vault
 
+__all__ = ["open_runtime"]
+
 
 @contextmanager
 def open_runtime(

@@ -1,8 +1,8 @@
-"""What a replay reads. Once it is open, nothing touches the network."""
+"""What a replay reads. Once it is open, only an L0 replay touches the network."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
 
@@ -35,6 +35,7 @@ class History:
     witness: Journal | None
     scope: Scope
     progress: Progress = lambda *_: None
+    repositories: Mapping[str, str] = field(default_factory=dict)  # for L0 claims
 
     @property
     def source(self) -> Source:

@@ -8,6 +8,7 @@ import msgspec
 
 from evidence.primitives import Hash
 from evidence.rules import Judgement
+from evidence.runtime.replay import NOT_REPLAYED, wants_replay
 from watcher.challenger.decide import NOT_FOUND, SOURCES_DOWN, WITHHELD, decide
 from watcher.challenger.situation import Situation
 from watcher.journal.entries import Decided, Decision
@@ -59,6 +60,11 @@ def rejudge(history: History, jobs: int) -> Rejudging:
         recorded = history.journal.verdicts.get(claim.claim_id)
         assert recorded is not None
         old, new = _verdict_facts(recorded.judgement), _verdict_facts(judgement)
+        if wants_replay(judgement) and (
+            old["reason"] == NOT_REPLAYED or old.get("EvidenceOK") in ("ok", "replay-mismatch")
+        ):
+            result.skipped += 1  # it says what a repository held at the time
+            continue
         result.verdicts += 1
         result.compare(claim.claim_id, recorded.time, "verdict", old, new)
     # From the log, so that a decision counts even if a later one or a reorg replaced it.

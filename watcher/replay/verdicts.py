@@ -29,15 +29,12 @@ def cores() -> int:
 
 
 def judged(
-    history: History,
-    claims: Iterable[ClaimRow],
-    jobs: int,
-    repositories: Mapping[str, str] | None = None,
+    history: History, claims: Iterable[ClaimRow], jobs: int
 ) -> Iterator[tuple[ClaimRow, Judgement]]:
     """This process is one of the jobs. It takes the first batch, so a short run starts no other."""
     domain, rest = history.journal.deployment.domain, iter(claims)
     held: deque[tuple[list[ClaimRow], Answers]] = deque()
-    workers = _Workers(jobs - 1, repositories or {})
+    workers = _Workers(jobs - 1, history.repositories)
     try:
         while batch := list(islice(rest, BATCH)):
             questions = [

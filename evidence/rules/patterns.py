@@ -20,9 +20,16 @@ def matches_branch(pattern: str, ref: str) -> bool:
         return matches_glob(pattern, ref)
     before, barred, after = negation.groups()
     middle = _between(before, after, ref)
-    if not middle or _climbs(ref):
+    # Git has no ref with an empty or a dotted segment: one could only disguise a barred name.
+    if not middle or not {"", ".", ".."}.isdisjoint(ref.split("/")):
         return False
     return not any(_fits(glob, middle) for glob in barred.split("|"))
+
+
+def barred_refs(pattern: str) -> tuple[str, list[str]]:
+    """The text before a `!(a|b)`, and the globs in it."""
+    negation = _NEGATION.fullmatch(pattern)
+    return (negation[1], negation[2].split("|")) if negation else ("", [])
 
 
 def is_branch_pattern(pattern: str) -> bool:
@@ -30,9 +37,13 @@ def is_branch_pattern(pattern: str) -> bool:
 
 
 def is_under(prefix: str, path: str) -> bool:
-    """By whole segments, once `.` and `..` are resolved."""
+    """Both as a store of keys reads the path, and as a file system does, resolving `..`."""
     root, resolved = posixpath.normpath(prefix), posixpath.normpath(path)
-    return f"{resolved}/".startswith(f"{root.rstrip('/')}/") and not _climbs(resolved)
+    return _begins(prefix, path) and _begins(root, resolved) and not _climbs(resolved)
+
+
+def _begins(prefix: str, path: str) -> bool:
+    return path == prefix or path.startswith(f"{prefix.removesuffix('/')}/")
 
 
 def _fits(pattern: str, name: str) -> bool:

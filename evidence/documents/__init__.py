@@ -1,7 +1,7 @@
 """The protocol's documents: their shapes, encodings, hashes and signatures."""
 
 from evidence.documents.bundle import Bundle
-from evidence.documents.canonical_json import canonical, json_keccak, json_sha256, sha256
+from evidence.documents.canonical_json import canonical, json_sha256, sha256
 from evidence.documents.claim import Claim, Instruction
 from evidence.documents.fields import (
     Action,
@@ -42,10 +42,9 @@ from evidence.documents.kappa import (
     PayoutRule,
     RecoveryOperator,
     ResourceScope,
-    per_kappa,
 )
 from evidence.documents.keys import Key, Signature, normalise_signature, recover
-from evidence.documents.loading import load, load_signable, parse
+from evidence.documents.loading import load, parse
 from evidence.documents.receipts import (
     EffectReceipt,
     Intent,
@@ -102,13 +101,10 @@ __all__ = [
     "issue_effect",
     "issue_recovery",
     "job_id",
-    "json_keccak",
     "json_sha256",
     "load",
-    "load_signable",
     "normalise_signature",
     "parse",
-    "per_kappa",
     "recover",
     "sha256",
     "sign",

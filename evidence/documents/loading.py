@@ -12,7 +12,7 @@ from msgspec import inspect
 from evidence.documents.canonical_json import canonical
 from evidence.documents.claim import Claim
 from evidence.documents.fields import ADDRESS_PATTERN, HASH_PATTERN, HEX_PATTERN, JsonObject
-from evidence.documents.receipts import EffectReceipt, RecoveryReceipt
+from evidence.documents.receipts import EffectReceipt, Measurement, RecoveryReceipt
 from evidence.documents.strict_json import child, parse_json, read_json, refusal
 from evidence.errors import InputError
 from evidence.primitives import parse_address, parse_hash, parse_hex
@@ -88,6 +88,9 @@ def _tidy_struct(value: JsonObject, struct: inspect.StructType, field: str) -> J
     for name, member in known.items():
         if member.required and value.get(name) is None:
             raise refusal(child(field, name), "missing; add this field")
+        if struct.cls is Measurement and name in value and value[name] is None:
+            cause = "null would be hashed, and no bundle can hold it; sign a receipt without it"
+            raise refusal(child(field, name), cause)
     return {
         key: _tidy(item, known[key].type, child(field, key))
         for key, item in value.items()

@@ -3,7 +3,6 @@
 from evidence.rules.assessment import Assessment, Route, assess
 from evidence.rules.checks import Check, Predicate
 from evidence.rules.eligibility import Eligibility, check_eligibility
-from evidence.rules.parties import independent_provider
 from evidence.rules.registration import registration_problems
 from evidence.rules.schedules import NotComputableError, payout, uncapped_payout
 from evidence.rules.scope import within_scope
@@ -21,7 +20,6 @@ __all__ = [
     "Verdict",
     "assess",
     "check_eligibility",
-    "independent_provider",
     "judge",
     "payout",
     "registration_problems",

@@ -4,13 +4,15 @@ from collections.abc import Iterator
 
 import msgspec
 
-from evidence.documents import EffectClass, Kappa, Provenance, Terms, contract_id, per_kappa
+from evidence.documents import EffectClass, Kappa, Provenance, Terms, contract_id
+from evidence.documents.kappa import per_kappa
 from evidence.primitives import ZERO_ADDRESS
 from evidence.rules.checks import usdc
 from evidence.rules.parties import independent_provider
 from evidence.rules.patterns import MAX_PATTERN_CHARACTERS
 from evidence.rules.schedules import NotComputableError, read_rule
 from evidence.rules.scope import malformed_keys, names_something
+from evidence.rules.slips import slips
 from evidence.rules.vocabulary import EXCLUDED_HARMS, LOSS_CODES
 from evidence.text import quote_all
 
@@ -26,7 +28,8 @@ class Eligibility(msgspec.Struct, frozen=True):
 def check_eligibility(kappa: Kappa, terms: Terms | None = None) -> Eligibility:
     """Without terms, checks what κ alone shows."""
     reasons = [sentence for _, sentence in eligibility_problems(kappa, terms)]
-    return Eligibility(not reasons, reasons, [*_warnings(kappa, terms), *_rule_warnings(kappa)])
+    warnings = [*_warnings(kappa, terms), *_rule_warnings(kappa), *slips(kappa)]
+    return Eligibility(not reasons, reasons, warnings)
 
 
 def eligibility_problems(kappa: Kappa, terms: Terms | None) -> tuple[Problem, ...]:

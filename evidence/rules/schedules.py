@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from decimal import MAX_PREC, ROUND_HALF_UP, Context, Decimal, localcontext
 from typing import Any
 
-from evidence.documents import JsonObject, Kappa, Measurement, RecoveryReceipt, per_kappa
+from evidence.documents import JsonObject, Kappa, Measurement, RecoveryReceipt
+from evidence.documents.kappa import per_kappa
 from evidence.errors import RecourseError
 from evidence.money import USDC_DECIMALS
 from evidence.text import quote

@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 from evidence import documents as d
+from evidence.documents.loading import load_signable
 from evidence.primitives import ZERO_ADDRESS
 from evidence.rules import Route, assess, check_eligibility, payout
 from tests.evidence import world
@@ -40,7 +41,7 @@ DIGESTS = {
 
 @pytest.mark.parametrize("name", DIGESTS)
 def test_each_signable_has_the_published_digest(name):
-    assert d.digest(d.load_signable(FOLDER / f"{name}.json"), DOMAIN) == "0x" + DIGESTS[name]
+    assert d.digest(load_signable(FOLDER / f"{name}.json"), DOMAIN) == "0x" + DIGESTS[name]
 
 
 def test_the_postgres_claim_asks_for_more_than_the_rule_gives():

@@ -7,6 +7,7 @@ import click
 from evidence import documents as d
 from evidence import rules
 from evidence.cid import cid_of
+from evidence.documents.loading import load_signable
 from evidence.errors import InputError
 from evidence.files import write_atomically
 from evidence.primitives import Address
@@ -21,7 +22,7 @@ from watcher.cli.output import emit, usdc
 @options.as_json
 def digest(file: Path, chain_id: int, registry: Address, as_json: bool) -> None:
     """Print the EIP-712 digest of a receipt or a claim."""
-    found = d.digest(d.load_signable(file), d.Domain(chain_id, registry))
+    found = d.digest(load_signable(file), d.Domain(chain_id, registry))
     emit(as_json, {"digest": found}, [found])
 
 

@@ -9,7 +9,7 @@ from msgspec.structs import replace
 from evidence import documents as d
 from evidence.errors import InputError, RecourseError
 from evidence.primitives import Address, Hash
-from evidence.rules import independent_provider
+from evidence.rules.parties import independent_provider
 from evidence.runtime.admission import require_scope
 from evidence.runtime.backend import Observer, RefusedError
 from evidence.runtime.cover import Cover, write_bundle

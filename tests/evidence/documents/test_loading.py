@@ -1,6 +1,7 @@
 import pytest
 
 from evidence import documents as d
+from evidence.documents.loading import load_signable
 from evidence.errors import InputError
 from tests.evidence.world import HONEST, KAPPA, OPERATOR, TERMS, case_for
 
@@ -44,6 +45,13 @@ def test_a_measurements_artifact_hash_keeps_its_letter_case(saved):
     assert loaded.residual_measurements["rows_deleted"].artifact_hash == artifact.upper()
 
 
+def test_a_null_in_a_measurement_is_refused_since_dropping_it_would_change_the_hash(saved):
+    artifact = HONEST.recovery.residual_measurements["rows_deleted"].artifact_hash
+    text = d.encode(HONEST.recovery).decode().replace(f'"{artifact}"', "null")
+    with pytest.raises(InputError, match=r"rows_deleted\.artifactHash: null"):
+        d.load(saved(text), d.RecoveryReceipt)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
@@ -84,9 +92,9 @@ def test_a_mistake_names_the_file_the_field_and_the_cause(saved, old, new, messa
     "document", [HONEST.effect, HONEST.recovery, CLAIM], ids=lambda it: type(it).__name__
 )
 def test_a_signable_is_known_by_its_shape(saved, document):
-    assert d.load_signable(saved(d.encode(document).decode())) == document
+    assert load_signable(saved(d.encode(document).decode())) == document
 
 
 def test_a_kappa_is_not_taken_for_a_signable(saved):
     with pytest.raises(InputError, match="not an effect receipt"):
-        d.load_signable(saved(TEXT))
+        load_signable(saved(TEXT))

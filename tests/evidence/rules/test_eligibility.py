@@ -76,12 +76,29 @@ def test_every_receipt_needs_a_key_that_may_sign_it():
         ("payout_rule", rows(perRowUsd="1", minPayout="5"), "minPayout"),
         (CODES, (*COVERED, "rows_lost"), "rows_lost"),
         ("evidence_schema.required_provenance", d.Provenance.L0, "replayer"),
+        ("action_template.tool", "postgres ", '"postgres "'),
+        ("action_template.action", "\tchangeRows", '"\\tchangeRows"'),
+        ("recovery_operator.compensator_id", "git.restore-ref.v1\n", "v1\\n"),
+        ("covered_loss_class.exclude_list", (" rows_modified",), '" rows_modified"'),
+        (SCOPE, {"table": "orders\xa0"}, "orders\\u00a0"),
+        (SCOPE, {"table": "\u200borders"}, "\\u200borders"),
+        (SCOPE, {"table ": "orders"}, '"table "'),
+        (SCOPE, {"table": "a", "verbs": ["UPDATE", " DELETE"]}, '" DELETE"'),
+        (SCOPE, {"tags": {"team": ["ops "]}}, '"ops "'),
+        (SCOPE, {"branchPattern": "refs/heads/!(main | stable)"}, '"main ", " stable"'),
+        (SCOPE, {"branchPattern": "!(main|stable)"}, "whole ref"),
     ],
 )
 def test_an_oddity_earns_a_warning_only(path, value, word):
     eligibility = check_eligibility(edit(KAPPA, path, value), TERMS)
     assert eligibility.eligible
     assert [word in warning for warning in eligibility.warnings] == [True]
+
+
+@pytest.mark.parametrize("pattern", ["refs/heads/!(main)", "!(refs/heads/main|*/stable)", "a*"])
+def test_a_scope_that_means_what_it_says_earns_no_warning(pattern):
+    scope = {"branchPattern": pattern, "table": "order lines", "note": "", "shard": 1}
+    assert check_eligibility(edit(KAPPA, SCOPE, scope), TERMS).warnings == []
 
 
 @pytest.mark.parametrize(

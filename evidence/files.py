@@ -44,6 +44,9 @@ def read_text(path: str | Path, limit: int = MAX_FILE_BYTES) -> str:
 def write_atomically(path: str | Path, data: bytes, mode: int = 0o644) -> None:
     target = Path(path)
     try:
+        # A rename would put a file in the place of a pipe, or of /dev/null.
+        if target.exists() and not (target.is_file() or target.is_dir()):
+            raise RecourseError(f"cannot write {path}: it is not a regular file; name one")
         target.parent.mkdir(parents=True, exist_ok=True)
         _replace(target, data, mode)
     except OSError as error:

@@ -1,3 +1,5 @@
+import os
+
 import pytest
 
 from evidence.errors import InputError, RecourseError
@@ -43,6 +45,13 @@ def test_a_write_replaces_the_file_with_the_given_mode(tmp_path):
 
 def test_a_failed_write_leaves_no_draft(tmp_path):
     (tmp_path / "taken").mkdir()
-    with pytest.raises(RecourseError, match="cannot write"):
+    with pytest.raises(RecourseError, match=r"cannot write .*directory"):
         write_atomically(tmp_path / "taken", b"data")
     assert [path.name for path in tmp_path.iterdir()] == ["taken"]
+
+
+def test_a_pipe_or_device_is_not_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    with pytest.raises(RecourseError, match="not a regular file"):
+        write_atomically(tmp_path / "pipe", b"data")
+    assert (tmp_path / "pipe").is_fifo()

@@ -9,12 +9,13 @@ from evidence.cid import Cid, is_matchable
 # Strangers wrote these bytes. No browser may run them as a page of this site.
 _INERT = {
     "Content-Type": "application/vnd.ipld.raw",
-    "Content-Disposition": "attachment",
     "Content-Security-Policy": "default-src 'none'; sandbox",
     "X-Content-Type-Options": "nosniff",
     "Cache-Control": "public, max-age=31536000, immutable",
 }
 _NOT_YET = {"Cache-Control": "no-store", "X-Content-Type-Options": "nosniff"}
+# The empty block, by which clients probe for a trustless gateway.
+_PROBE = "bafkqaaa"
 
 
 def gateway_routes(lookup: Callable[[Cid], bytes | None]) -> list[web.RouteDef]:
@@ -22,11 +23,15 @@ def gateway_routes(lookup: Callable[[Cid], bytes | None]) -> list[web.RouteDef]:
 
     async def block(request: web.Request) -> web.Response:
         cid = request.match_info["cid"]
-        if not is_matchable(cid):
+        if request.query.get("format", "raw") != "raw":
+            return web.Response(status=400, text="Only format=raw is served.\n", headers=_NOT_YET)
+        if cid != _PROBE and not is_matchable(cid):
             return web.Response(status=400, text="Not a raw block's CID.\n", headers=_NOT_YET)
-        data = lookup(Cid(cid))
+        data = b"" if cid == _PROBE else lookup(Cid(cid))
         if data is None:
-            return web.Response(status=404, text="No such block here.\n", headers=_NOT_YET)
-        return web.Response(body=data, headers=_INERT)
+            status = 412 if "only-if-cached" in request.headers.get("Cache-Control", "") else 404
+            return web.Response(status=status, text="No such block here.\n", headers=_NOT_YET)
+        names = {"Etag": f'"{cid}.raw"', "Content-Disposition": f'attachment; filename="{cid}.bin"'}
+        return web.Response(body=data, headers=_INERT | names)
 
     return [web.get("/ipfs/{cid}", block)]

@@ -173,3 +173,18 @@ async def test_served_blocks_can_never_run_as_a_page(serve):
         for cid, status in ((cid_of(b"absent"), 404), ("..%2Fjournal", 400)):
             async with session.get(f"{url}/ipfs/{cid}") as response:
                 assert response.status == status
+
+
+async def test_served_blocks_follow_the_trustless_gateway_specification(serve):
+    url = await serve(HONEST)
+    async with aiohttp.ClientSession() as session:
+        async with session.head(f"{url}/ipfs/{CID}?format=raw") as response:
+            assert response.headers["Etag"] == f'"{CID}.raw"'
+            assert response.headers["Content-Disposition"] == f'attachment; filename="{CID}.bin"'
+        async with session.get(f"{url}/ipfs/bafkqaaa?format=raw") as response:
+            assert (response.status, await response.read()) == (200, b"")
+        async with session.get(f"{url}/ipfs/{CID}?format=car") as response:
+            assert response.status == 400
+        cached = {"Cache-Control": "only-if-cached"}
+        async with session.get(f"{url}/ipfs/{cid_of(b'absent')}", headers=cached) as response:
+            assert response.status == 412

@@ -116,6 +116,35 @@ def test_a_backup_taken_during_a_write_is_whole_and_replaces_nothing(path):
     assert journal_command(path, "backup", path.parent / "absent" / "b.db").exit_code == 1
 
 
+def test_a_backup_is_one_file_that_can_be_read_where_nothing_can_be_written(path):
+    (folder := path.with_name("backups")).mkdir()
+    assert journal_command(path, "backup", folder / "copy.db").exit_code == 0
+    with Journal.read(folder / "copy.db") as copy:
+        assert copy.cursor
+        assert [it.name for it in folder.iterdir()] == ["copy.db"]
+    with Journal.write(folder / "copy.db") as restored:
+        assert restored.db.journal_mode == "wal"
+
+
+def test_the_write_ahead_log_shrinks_once_a_slow_reader_has_gone(path):
+    wal = path.with_name(f"{path.name}-wal")
+    with Journal.write(path) as journal:
+        with Journal.read(path):
+            journal.record(keep=[bytes(12 * 2**20)])
+            assert wal.stat().st_size > 12 * 2**20
+        for _ in range(3):
+            journal.record(STALL)
+        assert wal.stat().st_size <= 8 * 2**20
+
+
+def test_a_commit_is_flushed_to_the_disk_itself_on_macos_too(path):
+    with Journal.write(path) as journal:
+        read = [
+            journal.db.execute(f"PRAGMA {it}").fetchone() for it in ("synchronous", "fullfsync")
+        ]
+    assert read == [(2,), (1,)]
+
+
 def test_check_finds_a_wrong_projection_and_rebuild_mends_it(path):
     with Journal.read(path) as journal:
         before = tables(journal)

@@ -12,6 +12,8 @@ from sqlite_utils import Database
 from evidence.errors import InputError, RecourseError
 
 APPLICATION_ID = int.from_bytes(b"RCRS")
+# A slow reader makes the write-ahead log grow, and SQLite would never give that space back.
+KEPT_WAL_BYTES = 8 * 2**20
 
 _APPEND_ONLY = "BEGIN SELECT RAISE(ABORT, 'the log is append-only'); END"
 _VERSION_1 = (
@@ -80,6 +82,8 @@ def connect(path: Path, *, write: bool) -> Database:
         if write:
             db.enable_wal()
             db.execute("PRAGMA synchronous = FULL")
+            db.execute("PRAGMA fullfsync = ON")  # macOS's fsync stops at the drive's cache
+            db.execute(f"PRAGMA journal_size_limit = {KEPT_WAL_BYTES}")
     except sqlite3.Error as error:
         if error.sqlite_errorcode & 0xFF in (sqlite3.SQLITE_FULL, sqlite3.SQLITE_IOERR):
             raise _unwritten(error) from error

@@ -1,5 +1,6 @@
 """Backing up and checking a journal. Both are safe while a node runs."""
 
+import os
 import sqlite3
 import tempfile
 from contextlib import closing
@@ -20,8 +21,17 @@ def backup(journal: Journal, target: Path) -> None:
         with tempfile.TemporaryDirectory(dir=target.parent) as scratch:
             draft = Path(scratch, "draft.db")
             with closing(sqlite3.connect(draft)) as copy:
+                copy.execute("PRAGMA fullfsync = ON")
                 journal.db.conn.backup(copy)
+                # In WAL mode, even a reader must be able to create files beside it.
+                copy.execute("PRAGMA journal_mode = DELETE")
             draft.replace(target)
+        # The rename is durable only once the folder is.
+        folder = os.open(target.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)
     except (OSError, sqlite3.Error) as error:
         raise JournalError(f"Cannot write {target}: {error}. Choose another place.") from None
 

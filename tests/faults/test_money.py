@@ -24,8 +24,10 @@ def constant(value):
     return f"0x7f{value:064x}60005260206000f3"
 
 
-async def test_the_l1_data_fee_is_counted_in_the_cost_and_in_the_balance(net, stage):
-    await net.cheat("anvil_setCode", GAS_PRICE_ORACLE, constant(ETHER // 1000))
+async def test_the_l1_data_fee_and_the_operator_fee_are_counted_in_the_cost_and_in_the_balance(
+    net, stage
+):
+    await net.cheat("anvil_setCode", GAS_PRICE_ORACLE, constant(ETHER // 2000))
     claim_id = await stage.claim(amount=INFLATED)
     me = net.keys["watcher"].address
     await net.cheat("anvil_setBalance", me, hex(ETHER // 1000))

@@ -3,6 +3,7 @@
 import logging
 import re
 import sys
+from contextlib import suppress
 from typing import Any, cast
 from urllib.parse import urlsplit
 
@@ -50,7 +51,8 @@ class Endpoint:
 
     async def open(self) -> None:
         # web3's default session opens a connection for every request.
-        await self._provider.cache_async_session(aiohttp.ClientSession(raise_for_status=True))
+        session = aiohttp.ClientSession(raise_for_status=self._check_status)
+        await self._provider.cache_async_session(session)
 
     async def close(self) -> None:
         await self._provider.disconnect()
@@ -72,6 +74,16 @@ class Endpoint:
         if not isinstance(answer, dict) or "result" not in answer:
             raise UnreachableError(f"{self.alias} did not answer with JSON-RPC")
         return answer["result"]
+
+    async def _check_status(self, response: aiohttp.ClientResponse) -> None:
+        """Some providers send an ordinary JSON-RPC error under one of these statuses."""
+        error = None
+        if response.status in _REFUSALS:
+            with suppress(msgspec.DecodeError, KeyError, TypeError, ValueError, RecursionError):
+                error = msgspec.json.decode(await response.read())["error"]
+        if error:
+            raise self._failure(error)
+        response.raise_for_status()
 
     def _http_failure(self, error: aiohttp.ClientResponseError) -> RpcError:
         message = f"{self.alias} answered HTTP {error.status}"

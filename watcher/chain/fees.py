@@ -1,9 +1,11 @@
 """What a transaction offers for its gas, and what it costs beyond that."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from evidence.primitives import Address, Hash
 from watcher.chain.abi import Call, foreign_view
+from watcher.chain.errors import RevertedError
 from watcher.chain.rpc import Rpc
 
 GAS_PRICE_ORACLE = Address("0x420000000000000000000000000000000000000f")
@@ -40,25 +42,30 @@ def with_headroom(gas: int) -> int:
 
 
 class DataFee:
-    """The L1 data fee of OP-stack chains. It is zero where there is no gas price oracle."""
+    """The L1 data fee and operator fee of OP-stack chains. Zero where there is no oracle."""
 
     def __init__(self, rpc: Rpc) -> None:
         self._rpc = rpc
         self._charged: bool | None = None
         self._block: Hash | None = None
-        self._by_size: dict[int, int] = {}
+        self._quotes: dict[tuple[int, int], int] = {}
 
-    async def of(self, call: Call, block: Hash | None = None) -> int:
-        """Given a block, calls of one size share one quote for as long as it is the head."""
+    async def of(self, call: Call, block: Hash | None = None, *, gas: int = 0) -> int:
+        """Given a block, calls of one size and gas share one quote while it is the head."""
         if self._charged is None:
             self._charged = bool(await self._rpc.code(GAS_PRICE_ORACLE))
         if not self._charged:
             return 0
         if block is None or block != self._block:
-            self._block, self._by_size = block, {}
-        if (fee := self._by_size.get(len(call.data))) is None:
+            self._block, self._quotes = block, {}
+        if (fee := self._quotes.get(key := (len(call.data), gas))) is None:
             # The oracle prices compressed size, so the envelope's stand-in must not compress.
-            data = bytes(range(ENVELOPE_BYTES)) + call.data
-            view = foreign_view(GAS_PRICE_ORACLE, "getL1Fee(bytes)", "uint256", data)
-            fee = self._by_size[len(call.data)] = int(await self._rpc.read(view))
+            fee = await self._ask("getL1Fee(bytes)", bytes(range(ENVELOPE_BYTES)) + call.data)
+            with suppress(RevertedError):  # before Isthmus, the oracle has no such function
+                fee += await self._ask("getOperatorFee(uint256)", gas)
+            self._quotes[key] = fee
         return fee
+
+    async def _ask(self, signature: str, argument: object) -> int:
+        view = foreign_view(GAS_PRICE_ORACLE, signature, "uint256", argument)
+        return int(await self._rpc.read(view))

@@ -14,6 +14,7 @@ from watcher.chain.errors import (
     RpcError,
     UnreachableError,
     WrongChainError,
+    is_already_known,
 )
 from watcher.chain.results import header, quantity
 
@@ -107,14 +108,14 @@ class Pool:
     async def request_all(self, method: str, params: list[Any]) -> None:
         """Tells every endpoint, since one may accept a transaction and then lose it.
 
-        It returns once one has accepted, so an endpoint that hangs holds up nothing.
+        It returns once one has it, so an endpoint that hangs holds up nothing.
         """
 
         async def tell(member: _Member) -> RpcError | None:
             try:
                 await self._ask(member, method, params, str)
             except RpcError as error:
-                return error
+                return None if is_already_known(error) else error
             return None
 
         tasks = [asyncio.create_task(tell(member)) for member in await self._ready()]

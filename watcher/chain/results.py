@@ -29,7 +29,7 @@ class Receipt(Record, frozen=True):
     block_number: int
     block_hash: Hash
     gas_used: int
-    cost: int  # in wei, the L1 data fee included
+    cost: int  # in wei, an OP-stack chain's L1 data fee and operator fee included
     created: Address | None
 
 
@@ -73,13 +73,21 @@ def receipt(result: Any) -> Receipt | None:
     if result is None or not quantity(result.get("blockHash") or "0x0"):
         return None
     gas_used = quantity(result["gasUsed"])
-    l1_fee = quantity(result.get("l1Fee") or "0x0")
     return Receipt(
         transaction_hash=result["transactionHash"].lower(),
         succeeded=quantity(result["status"]) == 1,
         block_number=quantity(result["blockNumber"]),
         block_hash=result["blockHash"].lower(),
         gas_used=gas_used,
-        cost=gas_used * quantity(result["effectiveGasPrice"]) + l1_fee,
+        cost=gas_used * quantity(result["effectiveGasPrice"]) + _rollup_fees(result, gas_used),
         created=Address(created.lower()) if (created := result.get("contractAddress")) else None,
     )
+
+
+def _rollup_fees(result: Any, gas_used: int) -> int:
+    names = ("l1Fee", "operatorFeeScalar", "operatorFeeConstant")
+    l1_fee, scalar, constant = (quantity(result.get(name) or "0x0") for name in names)
+    # Jovian changed the scalar's unit, and only its receipts have this field.
+    if result.get("daFootprintGasScalar") is not None:
+        return l1_fee + gas_used * scalar * 100 + constant
+    return l1_fee + gas_used * scalar // 10**6 + constant

@@ -57,8 +57,8 @@ class Rpc:
         except (DecodingError, OverflowError, ValueError):
             raise RefusedError(f"{call.to} did not answer as the expected contract") from None
 
-    async def estimate_gas(self, call: Call, sender: Address) -> int:
-        params = [{**_message(call), "from": sender}, "latest"]
+    async def estimate_gas(self, call: Call, sender: Address, block: int | None = None) -> int:
+        params = [{**_message(call), "from": sender}, "latest" if block is None else hex(block)]
         return await self.pool.request("eth_estimateGas", params, results.quantity)
 
     async def code(self, address: Address) -> bytes:

@@ -7,19 +7,15 @@ from evidence.errors import RecourseError
 from evidence.money import format_ether, format_usdc
 from evidence.primitives import Address, Hash, checksum
 from watcher.chain.abi import Call, Contract
-from watcher.chain.errors import (
-    RefusedError,
-    RevertedError,
-    RpcError,
-    UnreachableError,
-    is_already_known,
-)
+from watcher.chain.errors import RefusedError, RevertedError, RpcError, UnreachableError
 from watcher.chain.fees import DataFee, market_fees, with_headroom
 from watcher.chain.results import Receipt
 from watcher.chain.rpc import Rpc
 from watcher.chain.signer import Signer, Transaction, transaction_hash
 
 WAIT_SECONDS = 180
+# The waits, in seconds, for a backend that does not have our last block yet.
+LAG_PAUSES = (0.05, 0.1, 0.2, 0.4, 1, 2, 2, 4)
 GWEI = 10**9
 
 
@@ -30,9 +26,15 @@ class Wallet:
         self._signer = signer
         self._ceiling = ceiling
         self._data_fee = DataFee(rpc)
+        # Behind a load balancer, the next backend may not have seen our last transaction.
+        self._mined_in: int | None = None
+        self._least_nonce = 0
 
     async def send(self, call: Call) -> Receipt:
-        return await self.submit(await self.sign(call))
+        transaction = await self._prepare(call, None)
+        receipt = await self.submit(await self._signer.sign(transaction))
+        self._least_nonce = transaction.nonce + 1
+        return receipt
 
     async def sign(self, call: Call, nonce: int | None = None) -> str:
         """Simulates first, so a call that would revert costs nothing."""
@@ -44,10 +46,11 @@ class Wallet:
             await self.rpc.broadcast(raw)
         except UnreachableError:
             pass  # It may have gone through, and only the receipt can tell.
-        except RefusedError as error:
-            if not is_already_known(error) and await self.rpc.receipt(sent) is None:
+        except RefusedError:
+            if await self.rpc.receipt(sent) is None:
                 raise
         receipt = await self._wait(sent)
+        self._mined_in = receipt.block_number
         if not receipt.succeeded:
             raise RecourseError(f"Transaction {sent} reverted. Only its gas was spent; try again.")
         return receipt
@@ -55,22 +58,15 @@ class Wallet:
     async def allow(self, token: Contract, spender: Address, amount: int) -> None:
         """Makes sure that the spender can take the amount."""
         await require_usdc(self.rpc, token, self.address, amount)
-        allowance = token.call("allowance", self.address, spender)
-        if await self.rpc.read(allowance) >= amount:
-            return
-        await self.send(token.call("approve", spender, amount))
-        # Behind a load balancer the receipt can arrive before the allowance shows.
-        for _ in range(20):
-            if await self.rpc.read(allowance) >= amount:
-                return
-            await asyncio.sleep(0.5)
+        if await self.rpc.read(token.call("allowance", self.address, spender)) < amount:
+            await self.send(token.call("approve", spender, amount))
 
     async def _prepare(self, call: Call, nonce: int | None) -> Transaction:
         rpc = self.rpc
         balance = await rpc.balance(self.address)
         self._require_ether(balance, call.value + 1)
         try:
-            gas = with_headroom(await rpc.estimate_gas(call, self.address))
+            gas = with_headroom(await self._estimate(call))
         except RevertedError as error:
             raise RevertedError(f"The contract would refuse: {error}. Nothing was sent.") from None
         base_fee = (await rpc.header()).base_fee
@@ -78,10 +74,22 @@ class Wallet:
             raise RecourseError("Gas costs more than fees.max_gwei allows. Raise it, or wait.")
         fees = market_fees(base_fee, await rpc.tip(), self._ceiling)
         self._require_ether(
-            balance, call.value + gas * fees.max_fee + await self._data_fee.of(call)
+            balance, call.value + gas * fees.max_fee + await self._data_fee.of(call, gas=gas)
         )
-        nonce = await rpc.nonce(self.address) if nonce is None else nonce
+        if nonce is None:
+            nonce = max(await rpc.nonce(self.address), self._least_nonce)
         return Transaction(rpc.chain_id, nonce, call, gas, fees)
+
+    async def _estimate(self, call: Call) -> int:
+        """In a block that has our last transaction."""
+        if self._mined_in is None:
+            return await self.rpc.estimate_gas(call, self.address)
+        block = max(self._mined_in, (await self.rpc.header()).number)
+        for pause in LAG_PAUSES:
+            with suppress(RefusedError):
+                return await self.rpc.estimate_gas(call, self.address, block)
+            await asyncio.sleep(pause)
+        return await self.rpc.estimate_gas(call, self.address, block)
 
     def _require_ether(self, balance: int, needed: int) -> None:
         if balance < needed:

@@ -1,6 +1,6 @@
 """The next step that brings a claim towards its end. Pure."""
 
-from evidence.documents import Action, RouteHint, digest
+from evidence.documents import Action, digest
 from watcher.chain.deployment import Deployment
 from watcher.chain.events import State
 from watcher.claimant.appraisal import last_second
@@ -9,13 +9,13 @@ from watcher.journal.rows import ClaimRow, KappaRow
 from watcher.node.intents import Intent, ending
 
 
-def needs_fee(submission: Submission, claim: ClaimRow | None, now: int) -> bool:
+def needs_fee(submission: Submission, claim: ClaimRow, kappa: KappaRow, now: int) -> bool:
     """Whether the next step depends on the arbitrator's price."""
-    if claim is None:
-        return submission.claim.route_hint is RouteHint.ARBITRATED
     if claim.deadline is None:
         return False
-    return claim.state is (State.DISPUTED if now < claim.deadline else State.FILED)
+    if now < claim.deadline:
+        return claim.state is State.DISPUTED
+    return claim.state is State.FILED and _forces_ruling(submission, claim, kappa)
 
 
 def submitting(suite: Deployment, submission: Submission, fee: int) -> Intent:
@@ -42,13 +42,19 @@ def next_step(
     return ending(suite, claim, kappa, now)
 
 
+def _forces_ruling(submission: Submission, claim: ClaimRow, kappa: KappaRow) -> bool:
+    order = submission.instruction
+    ordered = order is not None and order.action is Action.FORCE_RULING
+    return ordered and kappa.default_for(claim.reserved) < claim.reserved
+
+
 def _undefended(
     suite: Deployment, submission: Submission, claim: ClaimRow, kappa: KappaRow, now: int, fee: int
 ) -> Intent | None:
     claim_id, order = claim.claim_id, submission.instruction
     anyone_may = (claim.deadline or 0) + kappa.fee_seconds
     default_is_all = kappa.default_for(claim.reserved) == claim.reserved
-    if order and order.action is Action.FORCE_RULING and not default_is_all:
+    if order and _forces_ruling(submission, claim, kappa):
         rise = max(0, fee - claim.claimant_fee)
         call = suite.arbitrable.call("forceRuling", claim_id, order.signature, value=rise)
         return Intent("force-ruling", call, claim_id, anyone_may)

@@ -2,7 +2,6 @@
 
 from evidence.cid import cid_of
 from evidence.documents import RouteHint
-from evidence.documents import RouteHint
 from evidence.errors import RecourseError
 from evidence.jurors import proof
 from evidence.primitives import Address, Hash, checksum

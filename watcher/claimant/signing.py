@@ -23,9 +23,10 @@ from evidence.money import format_usdc
 from evidence.primitives import Address, Hash, as_hash, checksum, keccak
 from watcher.chain.abi import Call, foreign_view
 from watcher.chain.deployment import Deployment
+from watcher.chain.errors import RevertedError
 from watcher.chain.rpc import Rpc
 from watcher.claimant.appraisal import Standing, last_second
-from watcher.claimant.submission import Order, Permit, Submission, submit_call
+from watcher.claimant.submission import Order, Permit, Submission, permit_values, submit_call
 from watcher.journal.rows import KappaRow
 from watcher.node.lookup import read_fee, read_kappa
 
@@ -70,6 +71,8 @@ async def read_standing(rpc: Rpc, suite: Deployment, bundle: Bundle) -> Standing
 async def prepare_call(rpc: Rpc, suite: Deployment, submission: Submission) -> Call:
     """The transaction that submits it, with the fee if its route takes one."""
     claim, fee = submission.claim, 0
+    if submission.permit:
+        await _check_permit(rpc, suite, claim.claimant, submission.permit)
     if claim.route_hint is RouteHint.ARBITRATED:
         fee = await read_fee(rpc, suite, claim.contract_id)
     return submit_call(suite, submission, fee)
@@ -77,8 +80,8 @@ async def prepare_call(rpc: Rpc, suite: Deployment, submission: Submission) -> C
 
 def choice_for(claim: Claim, kappa: KappaRow, *, force_ruling: bool) -> Action | None:
     """What the customer must authorise for the case that nobody defends, if it matters."""
-    reserved = min(claim.amount, kappa.unreserved)
-    if claim.route_hint is RouteHint.OPTIMISTIC or kappa.default_for(reserved) == reserved:
+    # By the amount, since collateral that is short now may be there when the claim goes in.
+    if claim.route_hint is RouteHint.OPTIMISTIC or kappa.default_for(claim.amount) == claim.amount:
         return None
     return Action.FORCE_RULING if force_ruling else Action.TAKE_DEFAULT
 
@@ -95,6 +98,22 @@ async def draw_up(
         instruction = Instruction(digest(claim, suite.domain), choice)
         typed["instruction"] = typed_data(instruction, suite.domain)
     return Papers(claim, bundle, choice, typed)
+
+
+async def _check_permit(rpc: Rpc, suite: Deployment, owner: Address, permit: Permit) -> None:
+    """USDC asks an account that has code, EIP-7702's included, and never looks at its key."""
+    token, spender = suite.token, suite.addresses.claims
+    if not await rpc.code(owner):
+        return
+    try:
+        await rpc.execute(token.call("permit", owner, spender, *permit_values(permit)))
+    except RevertedError as error:
+        if await rpc.read(token.call("allowance", owner, spender)) < permit.value:
+            raise RevertedError(
+                f"USDC does not take this account's permit ({error}). From the account, approve "
+                f"{format_usdc(permit.value)} USDC for the ClaimRegistry, {checksum(spender)}, "
+                "then try again"
+            ) from None
 
 
 async def _permit(

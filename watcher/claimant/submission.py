@@ -64,12 +64,12 @@ def submit_call(suite: Deployment, submission: Submission, fee: int) -> Call:
         abi_values(claim),
         claim.evidence_cid,
         unhex(claim.signature or ""),  # as it came: a wallet contract may have its own format
-        _permit_values(submission.permit),
+        permit_values(submission.permit),
         value=fee,
     )
 
 
-def _permit_values(permit: Permit | None) -> tuple[object, ...]:
+def permit_values(permit: Permit | None) -> tuple[object, ...]:
     if permit is None:
         return _NO_PERMIT
     signature = normalise_signature(permit.signature)

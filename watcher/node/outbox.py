@@ -7,7 +7,7 @@ from math import inf
 import structlog
 
 from evidence.primitives import ZERO_ADDRESS
-from watcher.chain.errors import RefusedError, RevertedError, is_already_known
+from watcher.chain.errors import RefusedError, RevertedError
 from watcher.chain.fees import Fees
 from watcher.chain.results import Header
 from watcher.chain.rpc import Rpc
@@ -23,7 +23,9 @@ log = structlog.get_logger()
 REBROADCAST_BLOCKS = 3
 # Either ours was mined or another was, and the receipts will tell.
 _NONCE_USED = re.compile(r"nonce (is )?too low", re.I)
-_TOO_CHEAP = re.compile(r"underpriced|too low to|fee ?too ?low|less than block base fee", re.I)
+_TOO_CHEAP = re.compile(
+    r"underpriced|too low to|fee ?too ?low|less than block base fee|below minimum", re.I
+)
 
 
 class Outbox:
@@ -34,6 +36,7 @@ class Outbox:
         self._journal = journal
         self._signer = signer
         self._announced: dict[int, tuple[str, int]] = {}  # by nonce: a hash, and the block
+        self._answered: dict[int, str] = {}  # by nonce: the last hash taken or refused
 
     async def issue(self, intent: Intent, nonce: int, gas: int, fees: Fees, head: Header) -> None:
         call = intent.call
@@ -65,7 +68,12 @@ class Outbox:
         if last_hash != sent.hash or head.number - block >= REBROADCAST_BLOCKS:
             await self._broadcast(sent, head)
 
+    def was_answered(self, sent: Signed) -> bool:
+        """Whether any endpoint took it or refused it."""
+        return self._answered.get(sent.nonce) == sent.hash
+
     def forget(self, nonce: int) -> None:
+        self._answered.pop(nonce, None)
         self._announced.pop(nonce, None)
         del self.rejections[nonce]
 
@@ -77,10 +85,12 @@ class Outbox:
         try:
             await self._rpc.broadcast(sent.raw)
         except (RefusedError, RevertedError) as error:
-            if not (_NONCE_USED.search(reason := str(error)) or is_already_known(error)):
+            if not _NONCE_USED.search(reason := str(error)):
+                self._answered[sent.nonce] = sent.hash
                 self.rejections[sent.nonce] += not _TOO_CHEAP.search(reason)
                 stall = Stalled(sent.key, head.time, sent.action, sent.claim_id, reason)
                 report(self._journal, stall)
                 return
         del self.rejections[sent.nonce]
+        self._answered[sent.nonce] = sent.hash
         self._announced[sent.nonce] = (sent.hash, head.number)

@@ -131,7 +131,9 @@ class Sender:
             await self._fill_gaps(market, head)
             for sent in self._unmined():
                 cost = await self._cost(_call_of(sent), sent.gas, sent.max_fee, head)
-                if head.time - sent.time >= patience:
+                # Outbidding what nobody has seen would reach the ceiling in a short outage.
+                outbid = self._outbox.was_answered(sent) or sent.max_fee < head.base_fee
+                if outbid and head.time - sent.time >= patience:
                     fees = raised_fees(Fees(sent.max_fee, sent.tip), market, percent, self._ceiling)
                     cost = await self._replace(sent, cost, fees, ether, head)
                 ether -= cost
@@ -183,7 +185,7 @@ class Sender:
         return with_headroom(await self._rpc.estimate_gas(call, self.address))
 
     async def _cost(self, call: Call, gas: int, max_fee: int, head: Header) -> int:
-        return call.value + gas * max_fee + await self._data_fee.of(call, head.hash)
+        return call.value + gas * max_fee + await self._data_fee.of(call, head.hash, gas=gas)
 
     async def _market(self, head: Header) -> Fees:
         return market_fees(head.base_fee, await self._rpc.tip(), self._ceiling)

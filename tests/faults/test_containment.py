@@ -6,7 +6,7 @@ from tests.faults.steps import INFLATED, reason
 from tests.support import drive, drive_to
 from watcher.chain.events import State
 from watcher.chain.signer import LocalSigner
-from watcher.challenger import audit, challenger, follow_up
+from watcher.challenger import challenger, cross_check, follow_up
 from watcher.challenger.search import Searcher
 from watcher.claimant import relayer as relaying
 from watcher.claimant.intake import Intake
@@ -31,7 +31,7 @@ def is_reported(service, claim_id):
 
 async def test_the_watcher_goes_on_wherever_the_bug_lies(stage, watcher):
     for owner, name in (
-        (audit, "_is_whole"),
+        (cross_check, "_is_whole"),
         (Searcher, "search"),
         (challenger, "decide"),
         (LocalSigner, "sign"),

@@ -160,3 +160,15 @@ async def test_a_claim_that_closed_while_its_source_was_down_is_judged_later(
             return reason(watcher, missed) == "inflated"
 
         await drive(watcher, is_judged)
+
+
+@pytest.mark.parametrize(("status", "found"), [(502, "withheld"), (410, "sources-down")])
+async def test_no_provider_shows_withholding_and_a_denylist_does_not(
+    net, stage, gateway, proxied, status, found
+):
+    async def answer(proxy, cid, data):
+        return web.Response(status=status) if data is None else None
+
+    gateway.fault, claim_id = answer, await stage.claim(publish=False)
+    async with proxied() as watcher:
+        await drive(watcher, lambda: reason(watcher, claim_id) == found)

@@ -9,6 +9,7 @@ from pathlib import Path
 
 from evidence.documents import encode
 from evidence.samples import Fault
+from tests.evidence.runtime.places import open_shop
 from tests.history import every_event
 from tests.support import USDC, drive, drive_to, relaying, run_cli, watching
 from watcher.chain.events import State
@@ -50,10 +51,24 @@ async def play(net, folder):
     (folder / "signed-claim.json").write_text(json.dumps(submission.to_json()))
 
 
+def store_ledgers(folder, scratch):
+    """One job that is recovered, and one whose rows exist only in its snapshot."""
+    with open_shop() as shop:
+        shop.reset()
+        with shop.rig(scratch) as rig:
+            rig.runtime.run("DELETE FROM billing.invoices WHERE id > 10", name="recovered")
+            rig.report("recovered")
+            rig.runtime.run("DELETE FROM billing.invoices WHERE id = 1", name="open")
+    shutil.copy(scratch / "own/jobs.db", folder / "jobs.sqlite")
+    shutil.copy(scratch / "provider/watches.db", folder / "watches.sqlite")
+    (folder / "ledger-kappa.json").write_bytes(encode(rig.cover.kappa))
+
+
 async def store(folder):
     with tempfile.TemporaryDirectory() as scratch:
         async with open_devnet(Path(scratch, "devnet"), poll=0.02) as net:
             await play(net, folder)
+        store_ledgers(folder, Path(scratch))
         shutil.copy(net.folder / "deployment.json", folder)
         shutil.copy(net.config("watcher"), folder / "devnet.toml")
         for role in ROLES:

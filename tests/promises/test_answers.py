@@ -11,7 +11,7 @@ from evidence.documents import Bundle, Provenance, encode, load
 from evidence.files import write_atomically
 from tests.evidence.runtime.places import Forge
 from tests.promises.surface import keep, keys_of
-from tests.support import drive, drive_to, relaying, run_cli, watching
+from tests.support import drive, drive_to, relaying, run_cli, running, watching
 from tests.watcher.monitoring.looking import get, get_json
 from watcher import services
 from watcher.chain.events import State
@@ -119,7 +119,8 @@ async def test_claims_by_hand(tour, net, step):
 
 
 async def test_nodes_and_their_journals(tour, net, watcher, relayer, juror):
-    relayed = await tour.claim("honest", "--relayer", relayer.url)
+    async with running(relayer):
+        relayed = await tour.claim("honest", "--relayer", relayer.url)
     await drive_to(relayer, relayed, State.ASSERTED)
     await tour.run("claim status", relayed, "--relayer", relayer.url)
     false = await tour.claim("honest-2", "--amount", 900, "--unchecked")
@@ -132,7 +133,10 @@ async def test_nodes_and_their_journals(tour, net, watcher, relayer, juror):
 
     await tour.look_at("watcher", watcher, false)
     await tour.look_at("relayer", relayer, relayed)
-    await tour.run("claims show", false, by="watcher")
+    shown = (await tour.run("claims show", false, by="watcher"))["decision"]
+    served = (await get_json(f"{watcher.url}/claims/{false}.json"))["decision"]
+    assert (shown["p"], shown["odds"]["pStar"]) == (served["p"], served["odds"]["pStar"])
+    assert (shown["p"], round(shown["odds"]["pStar"], 2)) == (0.99, 0.68)
     for name in ("claims list", "replay audit", "replay rejudge", "replay backtest"):
         await tour.run(name, by="watcher")
     await tour.run("journal backup", "copy.db", by="watcher")

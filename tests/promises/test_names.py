@@ -12,8 +12,6 @@ from tests.promises.surface import keep, promised
 from watcher.cli import cli
 from watcher.config.loading import OTHER_VARIABLES, setting_names
 
-pytestmark = pytest.mark.promise
-
 PUBLIC_MODULES = (
     "evidence.documents",
     "evidence.errors",
@@ -69,14 +67,17 @@ def members(value):
                     yield from parameters(member, f".{name}")
 
 
+@pytest.mark.promise
 def test_no_command_or_flag_goes_away():
     keep({f"recourse {name}".strip(): set(flags(it)) for name, it in commands()}, "recourse")
 
 
+@pytest.mark.promise
 def test_no_setting_goes_away():
     keep({"settings": setting_names(), "variables": OTHER_VARIABLES})
 
 
+@pytest.mark.promise
 def test_no_python_name_or_argument_goes_away():
     found = {
         f"python {module.__name__}.{name}": set(members(getattr(module, name)))

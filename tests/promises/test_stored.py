@@ -8,8 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from evidence.documents import Terms, decode_bundle, digest, encode, load, recover
+from evidence.documents import Kappa, Terms, decode_bundle, digest, encode, load, recover
 from evidence.rules import Case, Verdict, judge
+from evidence.runtime import Cover, Job
+from evidence.runtime.ledger import Ledger
+from evidence.runtime.provider.attestor import Watch
+from tests.evidence.runtime.rig import DOMAIN
 from tests.promises.store import ROLES, STORED
 from tests.support import USDC, run_cli
 from watcher.chain.deployment import load_deployment
@@ -59,6 +63,18 @@ def test_a_signed_claim_still_holds_and_its_relayer_still_has_it():
     with Journal.write(Path("relayer.sqlite")) as journal:
         (queued,) = requests.queued(journal, journal.cursor.time)
         assert requests.submission_of(queued) == signed
+
+
+def test_ledgers_keep_their_snapshots_and_receipts():
+    cover = Cover(load("ledger-kappa.json", Kappa), load("terms.json", Terms), DOMAIN)
+    with closing(Ledger(Path("jobs.sqlite"), Job, cover)) as ledger:
+        recovered, still_open = ledger.all()
+    with closing(Ledger(Path("watches.sqlite"), Watch, cover)) as ledger:
+        attested, watched = ledger.all()
+    assert (recovered.step, still_open.step) == ("recovered", "open")
+    assert recovered.attestation == attested.attested.attestation
+    for change in (still_open.change, watched.change):
+        assert change.before.cells("{1}")["note"] == "confidential 1"
 
 
 def test_a_config_means_what_it_did():

@@ -48,5 +48,6 @@ class PriceReader:
         if kappa.court(route)[0] is Forum.ARBITRATOR:
             fee = await read_fee(rpc, self._suite, kappa.contract_id)
         gas = CHALLENGE_GAS * (head.base_fee + await rpc.tip())
-        gas += CHALLENGE_TRANSACTIONS * await self._data_fee.of(_TYPICAL_CALL)
+        each = CHALLENGE_GAS // CHALLENGE_TRANSACTIONS
+        gas += CHALLENGE_TRANSACTIONS * await self._data_fee.of(_TYPICAL_CALL, gas=each)
         return Prices(Fraction(burn, 10**18), fee, gas)

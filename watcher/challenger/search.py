@@ -115,5 +115,8 @@ class Searcher:
 
 
 def _is_an_answer(miss: str) -> bool:
-    """Sources say "no such content" with a 404, by giving up their own search, or by hanging."""
-    return miss in ("not found", "timed out") or miss.endswith(("410", "500", "504"))
+    """Sources say "no such content" with a 404, by giving up their own search, or by hanging.
+
+    A 410 or 451 is the source's own denylist, and says nothing of what the claimant published.
+    """
+    return miss in ("not found", "timed out", "HTTP 500", "HTTP 502", "HTTP 504")

@@ -2,6 +2,7 @@
 
 import asyncio
 
+import structlog
 from msgspec.structs import replace
 
 from evidence.documents import Action, Bundle, Forum, Provenance, RouteHint, digest, encode
@@ -24,6 +25,9 @@ from watcher.journal.entries import Accepted
 from watcher.node.lookup import read_fee
 from watcher.node.node import Node
 from watcher.records import Record
+from watcher.text import short
+
+log = structlog.get_logger()
 
 # The longest road: submit, match the fee, file evidence, settle, withdraw credit.
 RESERVED_GAS = 2_000_000
@@ -93,6 +97,7 @@ class Intake:
             self._check_queue(request, standing, bondable)
             self._check_budget(request, ether)
             node.journal.record(request, keep=[encode(bundle)])
+            log.info("accepted", claim=short(claim_id), client=request.client)
             node.wake.set()
         return claim_id
 

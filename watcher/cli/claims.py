@@ -16,7 +16,7 @@ from watcher.config import load_settings
 from watcher.journal.journal import Journal
 from watcher.journal.rows import ClaimRow
 from watcher.journal.timeline import timeline
-from watcher.records import to_json
+from watcher.records import to_output
 from watcher.text import moment, short
 
 
@@ -81,7 +81,7 @@ def show(claim_id: str, config: Path | None, journal: Path | None, as_json: bool
     result = {
         **summary,
         "judgement": judged.judgement if judged else None,
-        "decision": decision and {**to_json(decision), "odds": numbers and odds_json(numbers)},
+        "decision": decision and {**to_output(decision), "odds": numbers and odds_json(numbers)},
         "timeline": steps,
     }
     emit(as_json, result, lines)
@@ -104,7 +104,7 @@ def claim_lines(claim: ClaimRow) -> list[str]:
 def _summary(book: Journal, claim: ClaimRow) -> dict[str, Any]:
     judged, decided = book.verdicts.get(claim.claim_id), book.decisions.get(claim.claim_id)
     return {
-        **to_json(claim),
+        **to_output(claim),
         "verdict": judged.judgement.verdict.value if judged else None,
         "reason": judged.judgement.reason if judged else None,
         "move": decided.decision.move.value if decided else None,

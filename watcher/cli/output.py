@@ -10,14 +10,14 @@ import click
 from evidence.errors import InputError
 from evidence.money import format_usdc
 from evidence.rules import Judgement
-from watcher.records import to_json
+from watcher.records import to_output
 from watcher.text import printable
 
 _MARKS = {True: ("holds", "green"), False: ("FAILS", "red"), None: ("undecided", "yellow")}
 
 
 def emit(as_json: bool, result: Any, lines: Iterable[str]) -> None:
-    click.echo(json.dumps(to_json(result), indent=2) if as_json else "\n".join(lines))
+    click.echo(json.dumps(to_output(result), indent=2) if as_json else "\n".join(lines))
 
 
 def note(text: str) -> None:

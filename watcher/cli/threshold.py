@@ -10,7 +10,7 @@ from watcher.cli import options
 from watcher.cli.output import emit, table, usdc
 from watcher.config.values import parse_probability
 from watcher.journal.entries import Odds
-from watcher.records import to_json
+from watcher.records import to_output
 from watcher.text import decimal
 
 _SHARE = options.Parsed("share", parse_probability)
@@ -41,7 +41,7 @@ def threshold(
 
 
 def odds_json(found: Odds) -> dict[str, object]:
-    return {**to_json(found), "pStar": float(found.p_star), "pStarExact": found.p_star}
+    return {**to_output(found), "pStarExact": str(found.p_star)}
 
 
 def odds_lines(found: Odds) -> list[str]:

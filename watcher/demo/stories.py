@@ -63,7 +63,7 @@ async def story_of(net: Devnet, journal: Journal, scenario: Scenario, claim_id: 
         "state": on_chain.state.value,
         "claimId": claim_id,
         "reason": judgement.reason,
-        "pStar": float(p_star) if p_star else None,
+        "pStar": p_star,
         "payout": to_json(claim)["payout"],
     }
     return Story(facts, lines, as_expected)

@@ -10,7 +10,8 @@ from evidence.primitives import Address, checksum
 from watcher.config import load_settings
 
 PUBLIC_ENDPOINTS = {"base": "https://mainnet.base.org", "base-sepolia": "https://sepolia.base.org"}
-PUBLIC_GATEWAY = "https://ipfs.io"
+# Not ipfs.io, which redirects requests for raw blocks to this one.
+PUBLIC_GATEWAY = "https://trustless-gateway.link"
 
 _TEXT = """\
 # Recourse on {where}. docs/configuration.md explains every setting, and `recourse doctor`

@@ -18,7 +18,7 @@ from watcher.monitoring.briefs import Brief, briefs
 from watcher.monitoring.concerns import concerns_of
 from watcher.monitoring.dossier import dossier_of
 from watcher.monitoring.monitor import Monitor
-from watcher.records import to_json
+from watcher.records import to_output
 from watcher.text import decimal, moment, printable, short
 
 ROWS = 50
@@ -65,7 +65,7 @@ class StatusPage:
             "closedClaims": await self._claims("NOT open", CLOSED),
         }
         if request.path.endswith(".json"):
-            return _json({**to_json(shown), **rest})
+            return _json({**to_output(shown), **rest})
         return self._html("overview.html", "", it=shown, start=start, rows=ROWS, **rest)
 
     async def _history(self, request: web.Request) -> web.Response:
@@ -103,7 +103,7 @@ async def _stylesheet(request: web.Request) -> web.Response:
 
 
 def _json(data: object) -> web.Response:
-    return web.json_response(to_json(data), headers=_HEADERS)
+    return web.json_response(to_output(data), headers=_HEADERS)
 
 
 def _number(request: web.Request, name: str, default: int) -> int:

@@ -8,7 +8,7 @@ from datetime import UTC, datetime
 from typing import Any
 
 from evidence.money import format_usdc
-from watcher.records import to_json, wide_fields
+from watcher.records import to_output, wide_fields
 from watcher.replay.report.model import Report
 from watcher.text import printable
 
@@ -18,11 +18,11 @@ _STARTS_A_FORMULA = ("=", "+", "-", "@")
 
 def json_lines(report: Report) -> Iterator[str]:
     """One document, with a line for each record, so that it is never all in memory."""
-    head = json.dumps(to_json({"source": report.source, **report.summary}), indent=2)
+    head = json.dumps(to_output({"source": report.source, **report.summary}), indent=2)
     line = f'{head[:-2]},\n  "{report.records_name}": ['
     for number, record in enumerate(report.records):
         yield line + "," * bool(number)
-        line = f"    {json.dumps(to_json(record))}"
+        line = f"    {json.dumps(to_output(record))}"
     yield f"{line}\n  ]\n}}"
 
 

@@ -1,4 +1,6 @@
 PYTHON ?= python3
+# Random walks of 3,000 calls through the contracts. CI makes 128, which takes three minutes.
+WALKS ?= 32
 BIN := $(CURDIR)/.venv/bin
 # The virtual environment brings its own Node, so Python and make are all that a machine needs.
 export PATH := $(BIN):$(CURDIR)/contracts/node_modules/.bin:$(PATH)
@@ -24,7 +26,7 @@ demo: setup
 test: test-contracts test-python
 
 test-contracts: contracts/node_modules/.installed
-	cd contracts && forge test $(ARGS)
+	cd contracts && forge test --fuzz-runs $(WALKS) $(ARGS)
 	$(BIN)/python contracts/tools/artifacts.py check
 
 test-python: setup

@@ -14,6 +14,12 @@ from watcher.devnet.stage import Stage
 structlog.configure(logger_factory=structlog.PrintLoggerFactory(sys.__stderr__))
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """More than the cores, since tests spend much of their time waiting for other processes."""
+    return min(8, (os.cpu_count() or 1) + 2)
+
+
 @pytest.fixture(autouse=True)
 def _no_settings_from_outside(monkeypatch):
     for name in list(os.environ):

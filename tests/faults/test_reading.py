@@ -15,6 +15,7 @@ from tests.faults.proxies import RpcProxy, before
 from tests.faults.rpc_faults import HEADER, LOGS, answering, changing, error, for_a_while, http
 from tests.faults.steps import synced
 from tests.history import tables
+from tests.support import PATIENCE_SECONDS
 from watcher.chain.decode import topic_of
 from watcher.chain.errors import RefusedError, RpcError, UnreachableError
 from watcher.chain.events import Registered
@@ -253,3 +254,15 @@ async def test_a_key_in_the_url_reaches_no_error_and_no_debug_log(rig, caplog):
         assert SECRET not in str(raised.value)
         assert raised.value.__cause__ is None
     assert SECRET not in caplog.text
+
+
+async def test_requests_that_are_cancelled_at_any_point_leave_the_next_one_free(rig):
+    for turns in [*range(8)] * 25:
+        requests = [asyncio.create_task(rig.rpc.header()) for _ in range(8)]
+        for _ in range(turns):
+            await asyncio.sleep(0)
+        for request in requests:
+            request.cancel()
+        await asyncio.gather(*requests, return_exceptions=True)
+    async with asyncio.timeout(PATIENCE_SECONDS):
+        assert await rig.rpc.header()

@@ -1,6 +1,5 @@
 """One JSON-RPC endpoint. Its URL may hold a secret, so everything else knows it by its alias."""
 
-import logging
 import re
 import sys
 from contextlib import suppress
@@ -18,9 +17,6 @@ from watcher.text import printable
 
 # A library under web3 lifts this so far that deeply nested input overflows the C stack.
 sys.setrecursionlimit(min(sys.getrecursionlimit(), 2000))
-# Its debug lines hold the URL.
-for _name in ("web3.providers.AsyncHTTPProvider", "web3._utils.http_session_manager"):
-    logging.getLogger(_name).setLevel(logging.WARNING)
 
 _BUSY_CODES = {429, -32011, -32016}
 _BUSY = re.compile(r"rate.?limit|too many requests|request rate|capacity|healthy", re.IGNORECASE)
@@ -29,10 +25,16 @@ _REFUSALS = (400, 413)
 
 
 class _Provider(AsyncHTTPProvider):
-    @staticmethod
-    def decode_rpc_response(raw_response: bytes) -> RPCResponse:
-        # Several times faster than web3's own parser on a page of logs.
-        return cast(RPCResponse, msgspec.json.decode(raw_response))
+    """On a session of its own. web3 keeps sessions behind one lock for the whole process, and a
+    request that is cancelled at the wrong moment leaves that lock taken for good."""
+
+    session: aiohttp.ClientSession
+
+    async def make_request(self, method: RPCEndpoint, params: Any) -> RPCResponse:
+        body, headers = self.encode_rpc_request(method, params), self.get_request_headers()
+        async with self.session.post(str(self.endpoint_uri), data=body, headers=headers) as answer:
+            # Several times faster than web3's own parser on a page of logs.
+            return cast(RPCResponse, msgspec.json.decode(await answer.read()))
 
 
 class Endpoint:
@@ -43,19 +45,16 @@ class Endpoint:
         pieces += (parts.hostname or "").split(".")[:-2]
         self._secrets = [url, *filter(None, [parts.username, parts.password])]
         self._secrets += [piece for piece in pieces if len(piece) >= 8]
-        self._provider = _Provider(
-            url,
-            request_kwargs={"timeout": aiohttp.ClientTimeout(total=timeout)},
-            exception_retry_configuration=None,
-        )
+        self._timeout = aiohttp.ClientTimeout(total=timeout)
+        self._provider = _Provider(url)
 
     async def open(self) -> None:
-        # web3's default session opens a connection for every request.
-        session = aiohttp.ClientSession(raise_for_status=self._check_status)
-        await self._provider.cache_async_session(session)
+        self._provider.session = aiohttp.ClientSession(
+            timeout=self._timeout, raise_for_status=self._check_status
+        )
 
     async def close(self) -> None:
-        await self._provider.disconnect()
+        await self._provider.session.close()
 
     async def request(self, method: str, params: list[Any]) -> Any:
         # No failure is chained to its cause, whose text holds the URL.

@@ -30,7 +30,7 @@ def verdict_on(
 
 
 def answer(questions: bytes, repositories: Mapping[str, str]) -> bytes:
-    """Between processes both travel as JSON, which is several times cheaper than pickle."""
+    """Between processes both travel as JSON. MessagePack would overflow on a large amount."""
     asked = msgspec.json.decode(questions, type=list[Question])
     return msgspec.json.encode([verdict_on(*question, repositories) for question in asked])
 

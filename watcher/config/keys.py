@@ -49,9 +49,9 @@ def _refuse_key_as_path(path: Path) -> None:
 
 
 def read_password(path: Path, setting: str) -> str:
-    """The path is never shown: it may be the password, typed in the wrong place."""
+    """Its first line. The path is never shown: it may be the password, typed in the wrong place."""
     try:
-        return read_text(path).removesuffix("\n")
+        return read_text(path).partition("\n")[0]
     except InputError as error:
         raise InputError(str(error).replace(str(path), setting)) from None
 

@@ -123,3 +123,8 @@ def test_any_value_for_any_setting_loads_or_is_refused_by_name(name, value, text
         except InputError as error:
             refusal = str(error)
         assert origin in refusal
+
+
+def test_a_password_is_its_files_first_line_with_any_spaces(tmp_path):
+    (path := tmp_path / "password").write_bytes(b"\xef\xbb\xbf two words \r\n\r\n  \r\n")
+    assert read_password(path, "key.password_file") == " two words "

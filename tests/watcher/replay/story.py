@@ -5,7 +5,7 @@ from pathlib import Path
 
 from evidence.documents import RouteHint, encode
 from evidence.samples import Fault
-from tests.support import USDC, drive, drive_to, drive_to_decision, watching
+from tests.support import USDC, command_json, drive, drive_to, drive_to_decision, watching
 from watcher.chain.events import State
 from watcher.devnet.network import Devnet
 from watcher.devnet.stage import Stage
@@ -30,6 +30,10 @@ class Story:
     def by_name(self, rows):
         names = {claim_id: name for name, claim_id in self.ids.items()}
         return {names[row["claimId"]]: row for row in rows}
+
+
+async def replay(story, *args):
+    return await command_json(story.net, "watcher", "replay", *args)
 
 
 async def play(net):

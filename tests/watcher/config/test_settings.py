@@ -9,6 +9,7 @@ from evidence.documents import Forum
 from evidence.errors import InputError
 from tests.evidence.strategies import seeded
 from watcher.config import load_settings
+from watcher.config.keys import read_password
 from watcher.config.loading import setting_names
 
 COURT = "0x" + "Ab" * 20

@@ -1,5 +1,6 @@
 """Reading what people's editors save, and writing so that a crash leaves old or new."""
 
+import io
 import json
 import os
 import tempfile
@@ -10,10 +11,18 @@ from evidence.errors import InputError, RecourseError
 MAX_FILE_BYTES = 1024 * 1024
 
 
+def read_start(path: str | Path, size: int) -> bytes:
+    """At most `size` bytes. One read would reserve all of that, however small the file."""
+    data = bytearray()
+    with Path(path).open("rb") as file:
+        while chunk := file.read(min(io.DEFAULT_BUFFER_SIZE, size - len(data))):
+            data += chunk
+    return bytes(data)
+
+
 def read_bytes(path: str | Path, limit: int = MAX_FILE_BYTES) -> bytes:
     try:
-        with Path(path).open("rb") as file:
-            data = file.read(limit + 1)
+        data = read_start(path, limit + 1)
     except FileNotFoundError:
         raise InputError(f"{path}: no such file; check the path") from None
     except IsADirectoryError:

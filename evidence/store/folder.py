@@ -7,7 +7,7 @@ import aiohttp
 
 from evidence.cid import Cid, cid_of, is_matchable
 from evidence.errors import RecourseError
-from evidence.files import write_atomically
+from evidence.files import read_start, write_atomically
 from evidence.store.source import MAX_FETCH_BYTES, SourceError
 
 
@@ -23,8 +23,7 @@ class Folder:
         if not is_matchable(cid):  # or a stranger would be choosing the path
             return None
         try:
-            with (self.path / cid).open("rb") as file:
-                return file.read(MAX_FETCH_BYTES + 1)
+            return read_start(self.path / cid, MAX_FETCH_BYTES + 1)
         except FileNotFoundError:
             return None
 

@@ -1,9 +1,10 @@
 import os
+import tracemalloc
 
 import pytest
 
 from evidence.errors import InputError, RecourseError
-from evidence.files import MAX_FILE_BYTES, read_text, write_atomically
+from evidence.files import MAX_FILE_BYTES, read_start, read_text, write_atomically
 
 
 @pytest.mark.parametrize(
@@ -55,3 +56,20 @@ def test_a_pipe_or_device_is_not_replaced(tmp_path):
     with pytest.raises(RecourseError, match="not a regular file"):
         write_atomically(tmp_path / "pipe", b"data")
     assert (tmp_path / "pipe").is_fifo()
+
+
+@pytest.mark.parametrize("size", [0, 1, 8192, 25_599, 25_600, 25_601])
+def test_a_read_stops_at_the_size_or_the_end(tmp_path, size):
+    (path := tmp_path / "file").write_bytes(data := bytes(range(256)) * 100)
+    assert read_start(path, size) == data[:size]
+
+
+def test_a_small_file_takes_little_memory_whatever_the_limit(tmp_path):
+    (path := tmp_path / "file").write_bytes(b"small")
+    tracemalloc.start()
+    try:
+        read_text(path, limit := 100 * MAX_FILE_BYTES)
+        _, peak = tracemalloc.get_traced_memory()
+    finally:
+        tracemalloc.stop()
+    assert peak < limit // 100

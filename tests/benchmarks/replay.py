@@ -34,7 +34,7 @@ def cores(bench):
         assert totals.of(Finding.FALSE_PAID).claims * CYCLE == totals.of().claims
         return totals.of().claims / seconds
 
-    rates = in_turns(2 * bench.rounds - 1, ours=lambda: rate(2), one=lambda: rate(1))
+    rates = in_turns(3 * bench.rounds, ours=lambda: rate(2), one=lambda: rate(1))
     value, row = against("Replay's verification, two cores", rates, "one", "one core", 1.6)
     return Outcome({"vsOneCore": value}, [row])
 

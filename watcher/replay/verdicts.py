@@ -15,10 +15,11 @@ from watcher.journal.rows import ClaimRow
 from watcher.replay.history import History
 from watcher.replay.verifier import Question, answer, start_worker, verdict_on
 
-BATCH = 64
+# Few enough that the answers fit a pipe's buffer, so that a worker need not wait to send them.
+BATCH = 32
 # Enough that a worker does not run dry while this process judges a batch of its own.
 QUEUED_A_WORKER = 3
-HELD_A_JOB = 8
+HELD_A_JOB = 16
 
 Answers = list[Judgement] | Future[bytes]
 

@@ -2,9 +2,11 @@
 
 import asyncio
 import json
+import multiprocessing
 import subprocess
 import sys
 import time
+from concurrent.futures import ProcessPoolExecutor
 from statistics import median
 
 from tests.benchmarks.history import CYCLE
@@ -23,20 +25,29 @@ RESTART_MARGIN = 1.5
 
 
 def cores(bench):
-    """The whole audit of a journal, with the start of its worker."""
+    """The whole audit of a journal. Two unrelated audits at once show what the machine can give."""
     path = _journal(bench, bench.history).journal
-
-    def rate(jobs):
-        with from_journal(path, Scope(), _quiet) as history:
-            started = time.perf_counter()
-            totals = audit(history, jobs).totals
-            seconds = time.perf_counter() - started
-        assert totals.of(Finding.FALSE_PAID).claims * CYCLE == totals.of().claims
-        return totals.of().claims / seconds
-
-    rates = in_turns(3 * bench.rounds, ours=lambda: rate(2), one=lambda: rate(1))
+    with ProcessPoolExecutor(2, multiprocessing.get_context("spawn")) as pool:
+        entrants = {
+            "ours": lambda: _audit_rate(path, jobs=2),
+            "one": lambda: _audit_rate(path),
+            "apart": lambda: sum(pool.map(_audit_rate, [path, path])),
+        }
+        entrants["apart"]()  # starts its processes
+        rates = in_turns(3 * bench.rounds, **entrants)
     value, row = against("Replay's verification, two cores", rates, "one", "one core", 1.6)
-    return Outcome({"vsOneCore": value}, [row])
+    ceiling, words = ratio(rates["apart"], rates["one"])
+    appendix = f"Two unrelated audits at once reach {words} of one."
+    return Outcome({"vsOneCore": value, "ceiling": ceiling}, [row], appendix)
+
+
+def _audit_rate(path, jobs=1):
+    with from_journal(path, Scope(), _quiet) as history:
+        started = time.perf_counter()
+        totals = audit(history, jobs).totals
+        seconds = time.perf_counter() - started
+    assert totals.of(Finding.FALSE_PAID).claims * CYCLE == totals.of().claims
+    return totals.of().claims / seconds
 
 
 def scale(bench):

@@ -110,6 +110,18 @@ async def test_prometheus_follows_the_demo_and_agrees_with_the_chain(net, juror)
         await prometheus.until("sum(recourse_ready) == 2")
 
         class Watched(Play):
+            async def _claim(self, scenario, stage):
+                if scenario.name != "relayed":
+                    return await super()._claim(scenario, stage)
+                # Nothing is mined until scrapes have seen each node with a deadline to meet.
+                await net.cheat("evm_setAutomine", False)
+                claiming = asyncio.create_task(super()._claim(scenario, stage))
+                due = "min by (job) (recourse_next_deadline_seconds < +Inf)"
+                await prometheus.until(f"count(count_over_time(({due})[10m:1s]) >= 2) == 2")
+                await net.cheat("evm_setAutomine", True)
+                await net.cheat("evm_mine")
+                return await claiming
+
             async def _hear(self, stage, claims):
                 # Each round of disputes stays open until a scrape has seen its bonds.
                 await prometheus.until(f"recourse_bonds_at_stake_usdc == {bonds.pop(0)}")
